@@ -1,0 +1,58 @@
+"""The errors that a user is meant to read."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+    from lab.witness import Witness
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cause."""
+
+
+class RuleError(Exception):
+    """A mechanism or strategy raised, or did what no rule may do.
+
+    `case` is the market, with any deviations, in which it happened.
+    """
+
+    case: Witness | None = None
+
+
+def quote(value: object) -> str:
+    """A user's value, cut short and made safe for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The end of an "unknown name" message: the nearest name, or else the choices."""
+    names = list(known)
+    near = difflib.get_close_matches(str(word).lower()[:100], names, n=1)
+    if near:
+        return f"; did you mean {quote(near[0])}?"
+    return f"; choose from {', '.join(names)}" if 0 < len(names) <= 25 else ""
+
+
+def explain(error: ValidationError, keys: Iterable[str]) -> str:
+    """Pydantic's most telling complaint as "place: cause". `keys` feeds the suggestion."""
+    first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"]).lstrip(".")
+    if first["type"] == "extra_forbidden":
+        cause = "unknown key" + suggest(first["loc"][-1], keys)
+    elif first["type"] == "missing":
+        cause = "this key is required"
+    elif first["type"] == "value_error":
+        cause = first["msg"].removeprefix("Value error, ")
+    elif first["type"] == "literal_error":
+        known = first["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        cause = f"unknown value {quote(first['input'])}" + suggest(first["input"], known)
+    else:
+        cause = f"{first['msg'][0].lower()}{first['msg'][1:]}, not {quote(first['input'])}"
+    return f"{place}: {cause}" if place else cause

@@ -1,0 +1,125 @@
+"""A market: the items, the agents, and each agent's true type."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lab.errors import InputError, quote
+from lab.events import Events
+from lab.limits import check_size
+from lab.preferences import UNACCEPTABLE, Preference, Profile
+
+
+@dataclass(frozen=True)
+class Market:
+    """An immutable market. Agents and items are known inside by their place in these tuples.
+
+    A departure or an expiry of None never happens.
+    """
+
+    items: tuple[str, ...]
+    agents: tuple[str, ...]
+    preferences: Profile
+    arrivals: tuple[int, ...]
+    departures: tuple[int | None, ...]
+    expires: tuple[int | None, ...]
+    capacities: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        for noun, names in (("item", self.items), ("agent", self.agents)):
+            if not names:
+                raise InputError(f"a market needs at least one {noun}")
+            if len(set(names)) < len(names):
+                raise InputError(f"{noun} {quote(Counter(names).most_common(1)[0][0])} is repeated")
+        for name, arrival, departure in zip(
+            self.agents, self.arrivals, self.departures, strict=True
+        ):
+            if departure is not None and departure <= arrival:
+                raise InputError(
+                    f"agent {quote(name)} departs at {departure}, not after it arrives at {arrival}"
+                )
+        check_size(len(self.agents), len(self.items))
+        check_size(len(self.agents), sum(self.seats), "seats (items times their capacity)")
+
+    @classmethod
+    def of(
+        cls,
+        choices: np.ndarray,
+        *,
+        items: Sequence[str] | None = None,
+        agents: Sequence[str] | None = None,
+        arrivals: Sequence[int] | None = None,
+        departures: Sequence[int | None] | None = None,
+        expires: Sequence[int | None] | None = None,
+        capacities: Sequence[int] | None = None,
+    ) -> Market:
+        """From an agent × item matrix of choice numbers, as in `Preference`.
+
+        By default agents p1, p2, ... arrive one a step and stay, and items a, b, ... last.
+        """
+        n, m = choices.shape
+        return cls(
+            tuple(item_names(m) if items is None else items),
+            tuple(agent_names(n) if agents is None else agents),
+            Profile(choices),
+            tuple(range(n) if arrivals is None else arrivals),
+            (None,) * n if departures is None else tuple(departures),
+            (None,) * m if expires is None else tuple(expires),
+            (1,) * m if capacities is None else tuple(capacities),
+        )
+
+    @cached_property
+    def seats(self) -> tuple[int, ...]:
+        """Each item's capacity, cut to what the agents could fill under two names each."""
+        most = 2 * len(self.agents)
+        if max(self.capacities) <= most:
+            return self.capacities
+        return tuple(min(capacity, most) for capacity in self.capacities)
+
+    @cached_property
+    def events(self) -> Events:
+        """What happens when everybody reports the truth on arrival."""
+        return Events.of(self.arrivals, self.departures, self.expires)
+
+    @property
+    def end(self) -> int:
+        """The last step with an arrival, a departure or an expiry."""
+        return self.events.times[-1]
+
+    def last_step(self, agent: int) -> int:
+        """The last step of the agent's stay."""
+        departure = self.departures[agent]
+        return self.end if departure is None else departure - 1
+
+    def select(self, agents: Sequence[int], items: Sequence[int] | None = None) -> Market:
+        """The market of these agents and items alone, in the order given."""
+        choices = self.preferences.choices[list(agents)]
+        if items is None:
+            items = range(len(self.items))
+        else:
+            rows = choices[:, list(items)]
+            choices = np.array([Preference.by(row, row != UNACCEPTABLE).choices for row in rows])
+        return Market.of(
+            choices,
+            items=[self.items[i] for i in items],
+            agents=[self.agents[a] for a in agents],
+            arrivals=[self.arrivals[a] for a in agents],
+            departures=[self.departures[a] for a in agents],
+            expires=[self.expires[i] for i in items],
+            capacities=[self.capacities[i] for i in items],
+        )
+
+
+def agent_names(count: int) -> list[str]:
+    return [f"p{i}" for i in range(1, count + 1)]
+
+
+def item_names(count: int) -> list[str]:
+    if count <= 26:
+        return [chr(ord("a") + i) for i in range(count)]
+    return [f"i{i}" for i in range(1, count + 1)]
