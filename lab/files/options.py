@@ -19,7 +19,7 @@ class ReadOptions(BaseModel):
     dates: Literal["day-first", "month-first"] | None = None
     """How to read a date such as 01/02/2024."""
 
-    time_unit: Literal["millisecond", "second", "minute", "hour", "day", "week"] | None = None
+    time_unit: Literal["microsecond", "second", "minute", "hour", "day", "week"] | None = None
     """The length of one step, where arrivals and departures are dates."""
 
     decimal: Literal["point", "comma"] | None = None

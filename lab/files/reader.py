@@ -7,10 +7,12 @@ import re
 from pathlib import Path
 
 from lab.errors import InputError
+from lab.files.delimited import open_delimited
 from lab.files.json_reader import read_json_market
 from lab.files.options import ReadOptions
 from lab.files.preflib import read_preflib
 from lab.files.preflib_header import TYPES
+from lab.files.sheet import read_sheet
 from lab.files.text import open_bytes, read_lines
 from lab.market import Market
 
@@ -40,7 +42,12 @@ def read_market(path: str | Path, options: ReadOptions | None = None) -> Market:
         return read_json_market(path, options.encoding)
     if kind == "PrefLib":
         return read_preflib(path, options)
-    raise InputError(f"{path}: {kind} files cannot be read")
+    if kind == "CSV":
+        return read_sheet(open_delimited(path, options.encoding), str(path), options)
+    from lab.files.workbook import open_worksheet  # openpyxl is slow to import
+
+    with open_worksheet(path, options.sheet) as worksheet:
+        return read_sheet(worksheet, str(path), options)
 
 
 def _kind(path: str | Path, encoding: str | None) -> str:
