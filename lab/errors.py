@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -38,6 +40,17 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if near:
         return f"; did you mean {quote(near[0])}?"
     return f"; choose from {', '.join(names)}" if 0 < len(names) <= 25 else ""
+
+
+def check_word(noun: str, word: object, known: Collection[str]) -> None:
+    if word not in known:
+        raise InputError(f"unknown {noun} {quote(word)}{suggest(word, known)}")
+
+
+def check_number(noun: str, number: object, least: int, most: float = math.inf) -> None:
+    if not isinstance(number, Integral) or not least <= int(number) <= most:
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise InputError(f"{noun} must be a whole number {span}, not {quote(number)}")
 
 
 def explain(error: ValidationError, keys: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -31,6 +31,14 @@ class Deviation:
     time: int
     preference: Preference
     action: Action = "report"
+
+
+@dataclass(frozen=True)
+class Farewell:
+    """The departure of an agent's second name, which follows its own."""
+
+    agent: int
+    time: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,22 +81,28 @@ class Events:
         """Where a delayed report goes: behind every event up to and including step `time`."""
         return bisect_right(self.times, time)
 
-    def edit(self, deviations: Sequence[Deviation], start: int = 0) -> Iterator[range | Deviation]:
-        """The log from `start` on with these deviations: unchanged stretches and new reports."""
-        cuts: list[tuple[int, int, int, bool, Deviation | None]] = []
+    def edit(self, deviations: Sequence[Deviation]) -> list[range | Deviation | Farewell]:
+        """The log with these deviations: unchanged stretches, and what comes between them."""
+        # A cut is its place, whether it replaces the event there, and its order among equals.
+        cuts: list[tuple[int, bool, int, int, Deviation | Farewell | None]] = []
         for d in deviations:
             arrival = self.arrival_of[d.agent]
+            punctual = d.action == "report" and d.time == self.times[arrival]
             if d.action == "report":
-                punctual = d.time == self.times[arrival]
-                cuts.append((arrival, self.times[arrival], d.agent, True, d if punctual else None))
-                if punctual:
-                    continue
-            cuts.append((self.after(d.time), d.time, d.agent, False, d))
-        for place, _, _, replaces, report in sorted(cuts, key=lambda c: (c[0], c[3], c[1], c[2])):
-            if place > start:
-                yield range(start, place)
-            if report is not None:
-                yield report
+                cuts.append((arrival, True, 0, 0, d if punctual else None))
+            if not punctual:
+                cuts.append((self.after(d.time), False, d.time, d.agent, d))
+            if d.action == "second-name" and [DEPART, d.agent, d.agent] in self.rows:
+                place = self.rows.index([DEPART, d.agent, d.agent])
+                cuts.append((place + 1, False, -1, 0, Farewell(d.agent, self.times[place])))
+        pieces: list[range | Deviation | Farewell] = []
+        start = 0
+        for place, replaces, _, _, piece in sorted(cuts, key=lambda cut: cut[:4]):
+            pieces += [range(start, place), piece] if piece else [range(start, place)]
             start = place + replaces
-        if start < len(self.times):
-            yield range(start, len(self.times))
+        return [*pieces, range(start, len(self.times))]
+
+
+def as_times(times: Sequence[int]) -> np.ndarray:
+    """An array that holds these times exactly, however large."""
+    return np.array(times, np.int64 if max(times, default=0) < 2**62 else object)

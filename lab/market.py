@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from lab.errors import InputError, quote
-from lab.events import Events
+from lab.events import CLEAR, DEPART, EXPIRE, REPORT, WITHDRAW, Events, as_times
 from lab.limits import check_size
-from lab.preferences import UNACCEPTABLE, Preference, Profile
+from lab.preferences import NOTHING, UNACCEPTABLE, Preference, Profile
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,10 @@ class Market:
         return tuple(min(capacity, most) for capacity in self.capacities)
 
     @cached_property
+    def has_capacity(self) -> bool:
+        return max(self.capacities) > 1
+
+    @cached_property
     def events(self) -> Events:
         """What happens when everybody reports the truth on arrival."""
         return Events.of(self.arrivals, self.departures, self.expires)
@@ -95,6 +99,31 @@ class Market:
         """The last step of the agent's stay."""
         departure = self.departures[agent]
         return self.end if departure is None else departure - 1
+
+    @cached_property
+    def stays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last step of every stay."""
+        times = as_times([*self.arrivals, *map(self.last_step, range(len(self.agents)))])
+        return times[: len(self.agents)], times[len(self.agents) :]
+
+    def better(self, agent: int, first: int, second: int) -> int:
+        """The second item if the agent truly prefers it, else the first. Either may be NOTHING."""
+        one, other = (None if item == NOTHING else item for item in (first, second))
+        return second if self.preferences[agent].prefers(other, one) else first
+
+    def name(self, name: int) -> str:
+        """An agent's id, or that of its second name, whose number is past the last agent's."""
+        second, agent = divmod(name, len(self.agents))
+        return self.agents[agent] + (" (second name)" if second else "")
+
+    def describe(self, kind: int, who: int) -> str:
+        """An event in words."""
+        if kind == CLEAR:
+            return "the batch clears"
+        if kind == EXPIRE:
+            return f"{self.items[who]} expires"
+        verb = {REPORT: "reports", DEPART: "departs", WITHDRAW: "withdraws"}[kind]
+        return f"{self.name(who)} {verb}"
 
     def select(self, agents: Sequence[int], items: Sequence[int] | None = None) -> Market:
         """The market of these agents and items alone, in the order given."""

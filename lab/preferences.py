@@ -72,6 +72,18 @@ class Preference:
         return tuple(tuple(tied) for _, tied in groups)
 
     @cached_property
+    def ranks(self) -> np.ndarray:
+        """For each item, one more than the number of strictly better items."""
+        better = np.searchsorted(np.sort(self.choices), self.choices)
+        return frozen((1 + better).astype(np.int32))
+
+    def spread(self, seats: np.ndarray) -> Preference:
+        """Over seats, given each seat's item. Ranks still count items."""
+        spread = Preference(self.choices[seats])
+        spread.__dict__["ranks"] = frozen(self.ranks[seats])
+        return spread
+
+    @cached_property
     def _numbers(self) -> list[int]:
         return self.choices.tolist()
 
@@ -82,9 +94,8 @@ class Preference:
         return int(self.choices[item])
 
     def rank(self, item: int | None) -> int | None:
-        """One more than the number of strictly better items; None where `choice` is."""
-        choice = self.choice(item)
-        return None if choice is None else 1 + int(np.count_nonzero(self.choices < choice))
+        """The item's entry in `ranks`; None where `choice` is None."""
+        return None if item is None or self.choice(item) is None else int(self.ranks[item])
 
     def prefers(self, item: int | None, other: int | None) -> bool:
         """Whether `item` is strictly better than `other`. None stands for nothing."""
@@ -107,6 +118,9 @@ class Preference:
     def __hash__(self) -> int:
         return hash(self.choices.tobytes())
 
+    def __reduce__(self) -> tuple[type[Preference], tuple[np.ndarray]]:
+        return Preference, (self.choices,)
+
     def __repr__(self) -> str:
         return f"Preference.of({[list(tied) for tied in self.classes]}, {len(self.choices)})"
 
@@ -117,6 +131,7 @@ class Profile:
     def __init__(self, choices: np.ndarray) -> None:
         self.choices = frozen(np.ascontiguousarray(choices, np.int16))
         self._rows: dict[int, Preference] = {}
+        self._spread: tuple[bytes, Profile] | None = None
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -125,6 +140,20 @@ class Profile:
 
         return frozen(sort_rows(self.choices))
 
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """As `Preference.ranks`, with 0 for an unacceptable item and in a last column for nothing."""
+        ranks = np.zeros((len(self), self.choices.shape[1] + 1), np.int16)
+        for row, choices in zip(ranks, self.choices, strict=True):
+            acceptable = np.flatnonzero(choices != UNACCEPTABLE)
+            numbers = choices[acceptable]
+            row[acceptable] = 1 + np.cumsum(np.bincount(numbers))[numbers - 1]
+        return frozen(ranks)
+
+    def choice_of(self, rows: np.ndarray, items: np.ndarray) -> np.ndarray:
+        """Each row's choice number for its item; `UNACCEPTABLE` for `NOTHING`."""
+        return np.where(items == NOTHING, UNACCEPTABLE, self.choices[rows, items])
+
     def __len__(self) -> int:
         return len(self.choices)
 
@@ -132,6 +161,13 @@ class Profile:
         if row not in self._rows:
             self._rows[row] = Preference(self.choices[row])
         return self._rows[row]
+
+    def spread(self, seats: np.ndarray) -> Profile:
+        """Over seats, given each seat's item."""
+        key = seats.tobytes()
+        if self._spread is None or self._spread[0] != key:
+            self._spread = key, Profile(self.choices[:, seats])
+        return self._spread[1]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Profile) and np.array_equal(self.choices, other.choices)

@@ -1,0 +1,136 @@
+"""The rules that hold reports until a batch clears."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from lab.mechanisms import eating
+from lab.mechanisms.online import Rule
+from lab.plugins import parameters
+
+
+@parameters
+class Batch(Rule):
+    period: PositiveInt | None = None
+
+    def waiting(self) -> list[int]:
+        return [agent for agent in self.agents if self.item_of(agent) is None]
+
+
+@parameters
+class PriorityBatch(Batch):
+    priority: Literal["seniority", "random"] = "seniority"
+
+    def by_priority(self, agents: list[int]) -> list[int]:
+        return self.shuffled(agents) if self.priority == "random" else agents
+
+
+class RSD(Batch):
+    """Random serial dictatorship: in a random order, each takes its best class still possible.
+
+    Abdulkadiroğlu and Sönmez, Econometrica 1998. Ties are kept, as in Svensson, Social Choice and
+    Welfare 1994: earlier agents of the batch shift within their class for later ones.
+    """
+
+    name = "rsd"
+
+    def on_clear(self) -> None:
+        if self.free_items():
+            self.improve(self.shuffled(self.waiting()), shift_others=False)
+
+
+class Boston(PriorityBatch):
+    """Immediate acceptance: in round k, each applies to its k-th class, and priority decides.
+
+    Abdulkadiroğlu and Sönmez, American Economic Review 2003. Only classes with an item free when
+    the batch starts count. An applicant takes the first listed item still free in the class.
+    """
+
+    name = "boston"
+
+    def on_clear(self) -> None:
+        waiting = self.by_priority(self.waiting())
+        lists = {agent: self.open_classes(agent) for agent in waiting}
+        while lists:
+            for agent, classes in list(lists.items()):
+                tied = classes.pop(0) if classes else ()
+                item = next((x for x in tied if self.holder_of(x) is None), None)
+                self.assign(agent, item)
+                if item is not None or not classes:
+                    del lists[agent]
+            lists = self.next_round(lists)
+
+    def open_classes(self, agent: int) -> list[list[int]]:
+        free = set(self.free_items())
+        classes = ([x for x in tied if x in free] for tied in self.preference(agent).classes)
+        return [tied for tied in classes if tied]
+
+    def next_round(self, lists: dict[int, list[list[int]]]) -> dict[int, list[list[int]]]:
+        return lists
+
+
+class AdaptiveBoston(Boston):
+    """As boston, but in each round agents skip the classes that have nothing left.
+
+    Mennle and Seuken, "Trade-offs in School Choice: Comparing Deferred Acceptance, the Classic
+    and the Adaptive Boston Mechanism". Ties are treated as in boston.
+    """
+
+    name = "adaptive-boston"
+
+    def next_round(self, lists: dict[int, list[list[int]]]) -> dict[int, list[list[int]]]:
+        return {agent: self.open_classes(agent) for agent in lists}
+
+
+class ProbabilisticSerial(Batch):
+    """Probabilistic serial: all eat their best item left at one speed; shares are chances.
+
+    Bogomolnaia and Moulin, Journal of Economic Theory 2001. Ties are broken in listed order
+    before the eating starts, so with ties the lottery need not be efficient.
+    """
+
+    name = "ps"
+
+    def on_clear(self) -> None:
+        waiting, free = self.waiting(), self.free_items()
+        if not waiting or not free:
+            return
+        shares = eating.eat(np.array([self.preference(a).choices[free] for a in waiting]))
+        for row, column in eating.draw(shares, self.pick):
+            self.assign(waiting[row], free[column])
+
+
+class TopTradingCycles(PriorityBatch):
+    """Top trading cycles with existing tenants: holders trade too, and never lose.
+
+    Abdulkadiroğlu and Sönmez, Journal of Economic Theory 1999. A held item points to its holder,
+    and a free one to the agent of highest priority. Ties are broken before trading: an agent's
+    own item first, then listed order.
+    """
+
+    name = "ttc"
+
+    def on_clear(self) -> None:
+        left = set(self.items)
+        trading = dict.fromkeys(self.by_priority(self.agents))
+        matching: dict[int, int | None] = {}
+        while trading:
+            first = agent = next(iter(trading))
+            path: dict[int, int | None] = {}
+            while agent not in path:
+                item = path[agent] = self.favourite(agent, left)
+                holder = agent if item is None else self.holder_of(item)
+                agent = holder if holder is not None and holder in trading else first
+            for trader in list(path)[list(path).index(agent) :]:
+                matching[trader] = path[trader]
+                left.discard(path[trader])  # type: ignore[arg-type]
+                del trading[trader]
+        self.reassign(matching)
+
+    def favourite(self, agent: int, left: set[int]) -> int | None:
+        report, own = self.preference(agent), self.item_of(agent)
+        best = next((item for item in report.ranking if item in left), None)
+        return best if report.prefers(best, own) else own

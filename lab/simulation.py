@@ -1,0 +1,141 @@
+"""One market, run in Mesa, as DataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lab.counterfactuals import Counterfactuals
+from lab.dice import TooManyBranches
+from lab.errors import InputError, check_word, quote
+from lab.failures import saving_failures
+from lab.files import read_market
+from lab.market import Market
+from lab.mechanisms import MechanismLike, get_mechanism
+from lab.preferences import NOTHING
+from lab.strategy import Strategy
+from lab.timeline import Step, timeline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lab.model import MarketModel
+
+MarketLike = Market | str | Path
+
+MAX_BRANCHES = 50_000
+
+
+def as_market(market: MarketLike) -> Market:
+    return market if isinstance(market, Market) else read_market(market)
+
+
+def agent_number(market: Market, name: str) -> int:
+    check_word("agent", name, market.agents)
+    return market.agents.index(name)
+
+
+class Simulation:
+    """A finished run. `model` is its Mesa model."""
+
+    def __init__(self, model: MarketModel) -> None:
+        self.model = model
+        self._outcome = model.play()
+
+    def _records(self) -> list[dict[str, Any]]:
+        market, records = self.model.market, []
+        for agent, item in enumerate(self._outcome.final.tolist()):
+            choices, choice = market.preferences.choices[agent], self._outcome.choices[agent]
+            acceptable = market.preferences[agent].choice(item) is not None
+            records.append(
+                {
+                    "id": market.agents[agent],
+                    "item": None if item == NOTHING else market.items[item],
+                    "choice": int(choice) if acceptable else None,
+                    "rank": 1 + int(np.count_nonzero(choices < choice)) if acceptable else None,
+                }
+            )
+        return records
+
+    @cached_property
+    def _steps(self) -> list[Step]:
+        return list(timeline(self._outcome))
+
+    @property
+    def agents(self) -> pd.DataFrame:
+        """Each agent's `id`, and its final `item`, `choice` and `rank`."""
+        import pandas as pd
+
+        return pd.DataFrame(self._records()).astype({"choice": "Int64", "rank": "Int64"})
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """The DataCollector's time series: a row per step with an event."""
+        assert self.model.datacollector is not None
+        return self.model.datacollector.get_model_vars_dataframe()
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """For each step with an event: its `time`, its `events` in words, and the `matching`."""
+        import pandas as pd
+
+        return pd.DataFrame(self._trace())
+
+    def _trace(self) -> list[dict[str, Any]]:
+        return [
+            {"time": step.time, "events": step.lines, "matching": step.matching(self.model.market)}
+            for step in self._steps
+        ]
+
+
+@saving_failures()
+def simulate(
+    market: MarketLike,
+    mechanism: MechanismLike = "asm",
+    strategies: Mapping[str, Strategy] | None = None,
+    *,
+    seed: int = 0,
+) -> Simulation:
+    """Run one market. `strategies` maps agent ids to strategies; the others are truthful.
+
+    A random mechanism makes one draw; `lottery` gives its chances.
+    """
+    from lab.model import MarketModel
+
+    market = as_market(market)
+    by_number = {agent_number(market, name): s for name, s in (strategies or {}).items()}
+    for strategy in by_number.values():
+        if not isinstance(strategy, Strategy):
+            raise InputError(f"{quote(strategy)} is no Strategy; see strategies.get_strategy")
+    return Simulation(MarketModel(market, get_mechanism(mechanism), by_number, seed, collect=True))
+
+
+@saving_failures()
+def lottery(
+    market: MarketLike, mechanism: MechanismLike, *, draws: int | None = None, seed: int = 0
+) -> pd.DataFrame:
+    """Each agent's chance of each final item: exact, or estimated from `draws` draws."""
+    import pandas as pd
+
+    market = as_market(market)
+    replays = Counterfactuals(
+        market,
+        get_mechanism(mechanism),
+        seed=seed,
+        draws=draws or 1,
+        exact=0 if draws else MAX_BRANCHES,
+    )
+    try:
+        runs = replays.truth
+    except TooManyBranches:
+        raise InputError(
+            f"the lottery has over {MAX_BRANCHES:,} branches; give a number of draws to estimate it"
+        ) from None
+    chances = np.zeros((len(market.agents), len(market.items) + 1))
+    for outcome, weight in zip(runs.outcomes, runs.weights, strict=True):
+        chances[np.arange(len(chances)), outcome.final] += weight
+    return pd.DataFrame(chances[:, :-1], index=list(market.agents), columns=list(market.items))
