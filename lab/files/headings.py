@@ -20,7 +20,7 @@ ORDINALS = (
 )
 
 _WHEN = r"( (time|date|datetime|day|step|at|on))?"
-_CHOICE = r"(choice|preference|pref|rank|option|priority)"
+_CHOICE = r"(choice|preference|pref|rank|priority)"
 _ROLES = {
     "agent": rf"({'|'.join(AGENT_WORDS)})s?( ?(id|name|number|no|nr))?( (rank|score)s?)?",
     "arrival": rf"((time|date) of )?arriv(als?|e[sd]?){_WHEN}",
@@ -91,12 +91,15 @@ def find_header(rows: list[Row]) -> Row | None:
     if not wide:
         return next((row for row in rows if role("".join(row.cells)) in ("order", "choice")), None)
     width = statistics.median_low(_filled(row)[-1] for row in wide)
+    most = 0
     for row in wide:
         columns = _filled(row)
-        if _known(row) and (columns[-1] >= width or role(row.cells[columns[0]])):
+        spans, leader = columns[-1] >= width, role(row.cells[columns[0]])
+        if _known(row) and (spans or leader):
             return row
-        if role(row.cells[columns[0]]) == "agent":
+        if leader == "agent" and spans and len(columns) > most:  # else it is an agent so named
             return row
+        most = max(most, len(columns))
     return next(row for row in wide if _filled(row)[-1] >= width)
 
 

@@ -86,7 +86,7 @@ def load(text: str, source: str, names: Names) -> Any:
         elif text[error.pos] in "]}" and text[: error.pos].rstrip().endswith(","):
             cause = "a comma before the closing bracket"
         elif text[error.pos] in "/#":
-            cause = "it has no comments"
+            cause = "comments are not allowed"
         raise InputError(
             f"{source}, line {error.lineno}, column {error.colno}: not valid JSON: {cause}"
         ) from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -16,11 +17,13 @@ from lab.files.headings import (
     role,
     words,
 )
+from lab.files.numbers import is_number
 from lab.files.options import ReadOptions
 from lab.files.table import CellFault, Row, is_missing, tidy
 
 _HEADINGS = ("agent", "arrival", "departure", "order", "preferences", "notes")
 _NOT_ITEMS = ("time", "date", "timestamp", "start", "end", "eta", "etd", "from", "until")
+_ITEM_WORDS = ("item", "slot", "project", "course", "room", "paper", "alternative", "option")
 SUMMARIES = ("total", "totals", "sum", "average", "mean", "capacity", "expires", "grand total")
 
 
@@ -56,6 +59,7 @@ def find_layout(rows: list[Row], options: ReadOptions) -> Layout:
     ranked = _ranked(header, columns, shape, options)
     if not ranked:
         raise CellFault(header.line, None, f"no column holds preferences in the shape {shape!r}")
+    _refuse_headless(header, body, shape, agent, ranked)
     for kind in ("arrival", "departure", "order"):
         if len(columns[kind]) > 1 and (kind != "order" or shape == "orders"):
             raise CellFault(header.line, columns[kind][1], f"a second {kind} column")
@@ -95,6 +99,12 @@ def _agent(
     if first not in columns["other"] or heading in map(tidy, options.items or ()):
         return None
     _refuse_misspelt(header, first)
+    if (
+        words(heading).split(" ")[0].removesuffix("s") in _ITEM_WORDS
+        or words(heading) in _NOT_ITEMS
+    ):
+        cause = "does not look like a heading of agents; a sheet has a row for each, under 'agent'"
+        raise CellFault(header.line, first, f"{quote(heading)} {cause}")
     cells = [row.cell(first) for row in body]
     numbers = all(is_numeric(cell) or is_missing(cell) for cell in cells)
     if numbers and not (columns["order"] or columns["choice"] or _marked(heading)):
@@ -126,9 +136,7 @@ def _shape(
     others = columns["other"]
     headings = [tidy(header.cells[column]) for column in others]
     cells = [row.cell(column) for row in body for column in others[:100]]
-    if not any(letter.isdigit() for cell in cells for letter in cell[:20]) or (
-        len(others) == 1 and any(">" in cell for cell in cells)
-    ):
+    if not any(is_number(cell.strip().removesuffix("%")) for cell in cells):
         for column in others:
             _refuse_misspelt(header, column)
         raise CellFault(
@@ -168,6 +176,26 @@ def _ranked(
         _refuse_misspelt(header, column)
         raise _unknown(header, column, f"is not a heading of a sheet of {shape}")
     return columns[kind] if shape == "orders" else _by_choice(header, columns[kind])
+
+
+def _refuse_headless(
+    header: Row, body: list[Row], shape: str, agent: int | None, ranked: list[int]
+) -> None:
+    """The first agent's row must not be lost by passing for a header."""
+    corner = "" if agent is None else tidy(header.cells[agent])
+    headings = [tidy(header.cells[column]) for column in ranked]
+    if role(corner) or _marked(corner) or any(map(role, headings)):
+        return
+    if shape == "matrix":
+        headless = bool(corner) and all(map(is_number, headings))
+    else:
+        cells = {
+            tidy(name) for row in body for c in ranked for name in re.split("[>~]", row.cell(c))
+        }
+        headless = any(heading in cells or re.search("[>~]", heading) for heading in headings)
+    if headless:
+        cause = "this looks like an agent's row, not a header; add one that starts with 'agent'"
+        raise CellFault(header.line, None, cause)
 
 
 def _by_choice(header: Row, columns: list[int]) -> list[int]:

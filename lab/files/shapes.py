@@ -74,6 +74,8 @@ class Listed:
         cell = row.cells[column]
         if self.items.fixed and tidy(cell) in self.items.numbers:
             return [cell], np.empty(0, bool)
+        if ">=" in cell and not self.items.fixed:
+            raise CellFault(row.line, column, ">= could be > (better) or ~ (tied); use one of them")
         names, signs = _split(cell)
         if not self.orders and signs.any():
             cause = "an order, in a column for one choice; put a name with > in double quotes"
@@ -144,3 +146,5 @@ class Matrix:
             return float(self.numbers.read(cell))
         except ValueError as error:
             raise CellFault(row.line, column, str(error)) from None
+        except ArithmeticError:
+            return math.inf

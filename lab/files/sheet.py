@@ -119,7 +119,7 @@ class _Agents:
             if "\n" in cell.strip():
                 raise ValueError(f"{quote(cell)} spans lines; a quote may be out of place")
             if name in self.lines:
-                raise ValueError(f"agent {quote(name)} is repeated from row {self.lines[name]}")
+                raise ValueError(f"agent {quote(name)} is repeated")
             if words(name) in SUMMARIES:
                 raise ValueError(f"{quote(name)} looks like a summary, not an agent; remove it")
         except ValueError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 from lab.errors import quote, suggest
 from lab.files.table import is_blank, is_missing, tidy
@@ -48,9 +49,10 @@ class Items(dict[str, int]):
                 return BLANK
             if not self.fixed:
                 _refuse_doubtful(text, name)
-        if not self.fixed and self._spellings.setdefault(name.casefold(), name) != name:
+        key = unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".")
+        if not self.fixed and self._spellings.setdefault(key, name) != name:
             raise ValueError(
-                f"{quote(name)} and {quote(self._spellings[name.casefold()])} differ only in case; "
+                f"{quote(name)} and {quote(self._spellings[key])} could be one item or two; "
                 "spell them alike, or list both with --items"
             )
         self[text] = self.number(name)

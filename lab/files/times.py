@@ -72,7 +72,7 @@ def _step(cell: TimeCell, numbers: Numbers) -> int:
     if value.adjusted() >= MAX_TIME_DIGITS:
         raise cell.fault(f"is past the limit of {MAX_TIME_DIGITS} digits")
     if value < 0 or value != int(value):
-        raise cell.fault("is not a time step: a whole number, 0 or more")
+        raise cell.fault("is neither a time step (a whole number, 0 or more) nor written as a date")
     return int(value)
 
 
