@@ -95,7 +95,6 @@ class Script(Dice):
         self.path, self.limit = path, limit
         self.widths: list[int] = []
         self.probability = 1.0
-        self.evenly = 1
 
     def shuffled(self, options: Sequence[int]) -> list[int]:
         rest = list(options)
@@ -105,8 +104,7 @@ class Script(Dice):
         depth = len(self.widths)
         taken = self.path[depth] if depth < len(self.path) else 0
         self.widths.append(len(weights))
-        self.evenly *= len(weights) if min(weights) == max(weights) else 1
-        if self.evenly > self.limit:  # do not walk a tree of fair draws to learn its size
+        if math.prod(self.widths) > self.limit:  # do not walk a large tree to learn its size
             raise TooManyBranches
         self.probability *= weights[taken] / sum(weights)
         self.used = True

@@ -48,7 +48,11 @@ def check_word(noun: str, word: object, known: Collection[str]) -> None:
 
 
 def check_number(noun: str, number: object, least: int, most: float = math.inf) -> None:
-    if not isinstance(number, Integral) or not least <= int(number) <= most:
+    if (
+        not isinstance(number, Integral)
+        or isinstance(number, bool)
+        or not least <= int(number) <= most
+    ):
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
         raise InputError(f"{noun} must be a whole number {span}, not {quote(number)}")
 

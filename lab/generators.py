@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from lab.dice import Seed, Stream, generator
-from lab.errors import InputError, explain
+from lab.errors import InputError, check_number, explain
 from lab.files import ReadOptions, read_market
 from lab.limits import check_size
 from lab.market import Market, agent_names
@@ -48,7 +48,7 @@ class MarketSpec(BaseModel):
     file: str | None = None
     read: ReadOptions = ReadOptions()
     shuffle: bool = False
-    arrivals: Literal["regular", "poisson"] | None = None
+    arrival: Literal["regular", "poisson"] | None = None
     rate: Annotated[float, Field(ge=1e-12, le=1e12)] = 1.0
     stay: Literal["endless", "fixed", "exponential"] | None = None
     mean_stay: Annotated[float, Field(ge=1, le=1e15)] | None = None
@@ -60,7 +60,7 @@ class MarketSpec(BaseModel):
     def _imply(cls, keys: dict[str, Any]) -> dict[str, Any]:
         keys = {"generator": "file" if "file" in keys else "independent", **keys}
         if "rate" in keys:
-            keys.setdefault("arrivals", "poisson")
+            keys.setdefault("arrival", "poisson")
         if "mean_stay" in keys:
             keys.setdefault("stay", "exponential")
         if keys["generator"] == "barges":
@@ -105,7 +105,7 @@ class MarketSpec(BaseModel):
     def unused(self) -> set[str]:
         """The keys that were given but have no effect."""
         idle = set().union(*_KEYS.values()) - _KEYS[self.generator]
-        idle |= {"rate"} if self.arrivals != "poisson" else set()
+        idle |= {"rate"} if self.arrival != "poisson" else set()
         idle |= {"mean_stay"} if self.stay == "endless" else set()
         return idle & self.model_fields_set
 
@@ -129,7 +129,7 @@ class MarketSpec(BaseModel):
     def has_future(self) -> bool:
         """Whether anything that an agent has not yet seen is random."""
         drawn = self.generator != "file" or self.shuffle or self.agents is not None
-        return drawn or self.arrivals == "poisson" or self.stay == "exponential"
+        return drawn or self.arrival == "poisson" or self.stay == "exponential"
 
     def draw(self, seed: Seed) -> Market:
         """Each aspect has its own stream, so markets that differ in one key differ only there."""
@@ -154,7 +154,7 @@ class MarketSpec(BaseModel):
         return self.generator == "barges"
 
     def _arrivals(self, rng: np.random.Generator, count: int, start: float) -> list[int]:
-        if self.arrivals != "poisson":
+        if self.arrival != "poisson":
             return list(range(count))
         return [int(time) for time in start + np.cumsum(rng.exponential(1 / self.rate, count))]
 
@@ -198,7 +198,7 @@ class MarketSpec(BaseModel):
 
     def _from_file(self, rng: np.random.Generator, arrivals: list[int]) -> Market:
         source, rows = self.source, self._rows(rng, self.size, set())
-        if self.generator == "file" and self.arrivals is None:
+        if self.generator == "file" and self.arrival is None:
             arrivals = [source.arrivals[row] for row in rows]
             arrivals = sorted(arrivals) if self.shuffle else arrivals
         names = [source.agents[row] for row in rows]
@@ -233,7 +233,7 @@ class MarketSpec(BaseModel):
         now, everyone = market.arrivals[agent], range(len(market.agents))
         later = [a for a in everyone if (market.arrivals[a], a) > (now, agent)]
         starts = [market.arrivals[a] for a in later]
-        if self.arrivals == "poisson":
+        if self.arrival == "poisson":
             starts = self._arrivals(rng, len(later), now + rng.random())
         choices, ends = market.preferences.choices.copy(), self._departures(rng, starts)
         if self.from_file:
@@ -260,6 +260,7 @@ class MarketSpec(BaseModel):
 
 def generate(generator: str | None = None, *, seed: int = 0, **keys: Any) -> Market:
     """One random market. The keys are those of a study's `[market]` table."""
+    check_number("seed", seed, 0)
     spec = MarketSpec.of({**keys, "generator": generator} if generator else keys)
     if spec.unused:
         raise InputError(f"{min(spec.unused)} has no effect on this market")

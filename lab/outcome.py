@@ -61,12 +61,14 @@ class Outcome:
         return Holdings(agents[changed], times[changed], items[changed])
 
     def items_at(self, steps: np.ndarray) -> np.ndarray:
-        """What each agent holds at the end of its own entry in `steps`."""
+        """What each agent holds at the end of a step. The last axis of `steps` is the agents'."""
         agents, times, items = self.holdings
-        held = np.full(len(steps), NOTHING)
-        latest = times <= steps[agents]
-        latest[:-1] &= (agents[1:] != agents[:-1]) | ~latest[1:]
-        held[agents[latest]] = items[latest]
+        steps = np.broadcast_to(steps, (*steps.shape[:-1], len(self.market.agents)))
+        held = np.full(steps.shape, NOTHING)
+        latest = times <= steps[..., agents]
+        latest[..., :-1] &= (agents[1:] != agents[:-1]) | ~latest[..., 1:]
+        *lines, moves = latest.nonzero()
+        held[*lines, agents[moves]] = items[moves]
         return held
 
 

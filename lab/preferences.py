@@ -164,10 +164,10 @@ class Profile:
 
     def spread(self, seats: np.ndarray) -> Profile:
         """Over seats, given each seat's item."""
-        key = seats.tobytes()
-        if self._spread is None or self._spread[0] != key:
-            self._spread = key, Profile(self.choices[:, seats])
-        return self._spread[1]
+        key, last = seats.tobytes(), self._spread
+        if last is None or last[0] != key:
+            last = self._spread = key, Profile(self.choices[:, seats])
+        return last[1]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Profile) and np.array_equal(self.choices, other.choices)

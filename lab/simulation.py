@@ -11,7 +11,7 @@ import numpy as np
 
 from lab.counterfactuals import Counterfactuals
 from lab.dice import TooManyBranches
-from lab.errors import InputError, check_word, quote
+from lab.errors import InputError, check_number, check_word, quote
 from lab.failures import saving_failures
 from lab.files import read_market
 from lab.market import Market
@@ -106,6 +106,7 @@ def simulate(
     """
     from lab.model import MarketModel
 
+    check_number("seed", seed, 0)
     market = as_market(market)
     by_number = {agent_number(market, name): s for name, s in (strategies or {}).items()}
     for strategy in by_number.values():
@@ -121,6 +122,8 @@ def lottery(
     """Each agent's chance of each final item: exact, or estimated from `draws` draws."""
     import pandas as pd
 
+    check_number("seed", seed, 0)
+    check_number("draws", 1 if draws is None else draws, 1, 10**6)
     market = as_market(market)
     replays = Counterfactuals(
         market,

@@ -1,0 +1,5 @@
+"""What an agent may do instead of telling the truth. `get_strategy` is the public API."""
+
+from strategies.registry import get_strategy
+
+__all__ = ["get_strategy"]

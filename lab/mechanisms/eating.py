@@ -1,6 +1,8 @@
 """Simultaneous eating, and drawing a matching from the shares that it gives."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,22 +34,46 @@ def eat(choices: np.ndarray) -> np.ndarray:
 def draw(shares: np.ndarray, pick: Callable[[Sequence[float]], int]) -> list[tuple[int, int]]:
     """A matching in which each pair appears with its share as probability.
 
-    The shares are padded to a doubly stochastic matrix, and permutations are peeled off it
-    (Birkhoff and von Neumann) until `pick` takes one.
+    Dependent rounding (Gandhi, Khuller, Parthasarathy and Srinivasan, Journal of the ACM 2006):
+    share is pushed along a cycle or a maximal path of fractional pairs, one way or the other,
+    until a pair reaches 0 or 1.
     """
-    from scipy.optimize import linear_sum_assignment
+    count = len(shares)
+    fractions: dict[int, dict[int, float]] = defaultdict(dict)  # items are numbered after agents
+    matching = []
 
-    eaten = np.flatnonzero(shares.any(axis=0))
-    shares = shares[:, eaten]
-    n, m = shares.shape
-    rest = np.zeros((n + m, m + n))
-    rest[:n, :m], rest[n:, m:] = shares, shares.T
-    rest[:n, m:], rest[n:, :m] = np.diag(1 - shares.sum(axis=1)), np.diag(1 - shares.sum(axis=0))
-    mass = 1.0
+    def put(a: int, b: int, share: float) -> None:
+        if share > 1 - 100 * CRUMB:
+            matching.append((min(a, b), max(a, b) - count))
+        for here, there in ((a, b), (b, a)):
+            fractions[here][there] = share
+            if not 100 * CRUMB < share <= 1 - 100 * CRUMB:
+                del fractions[here][there]
+                if not fractions[here]:
+                    del fractions[here]
+
+    for agent, item in np.argwhere(shares).tolist():
+        put(agent, count + item, float(shares[agent, item]))
+    while fractions:
+        walk = _walk(fractions, next(iter(fractions)))
+        if walk[0] != walk[-1]:
+            walk = _walk(fractions, walk[-1])
+        pairs = [(a, b, fractions[a][b], (-1) ** k) for k, (a, b) in enumerate(pairwise(walk))]
+        up = min(1 - share if sign > 0 else share for _, _, share, sign in pairs)
+        down = min(share if sign > 0 else 1 - share for _, _, share, sign in pairs)
+        push = (up, -down)[pick([down, up])]
+        for a, b, share, sign in pairs:
+            put(a, b, share + sign * push)
+    return matching
+
+
+def _walk(fractions: dict[int, dict[int, float]], start: int) -> list[int]:
+    """The path from `start` to a dead end, or the cycle that it runs into."""
+    walk = [start]
     while True:
-        rows, columns = linear_sum_assignment(-np.log(np.where(rest > CRUMB, rest, 1e-300)))
-        weight = rest[rows, columns].min()
-        mass -= weight
-        if mass < 1000 * CRUMB or weight < CRUMB or pick([weight, mass]) == 0:
-            return [(row, int(eaten[c])) for row, c in enumerate(columns[:n]) if c < m]
-        rest[rows, columns] -= weight
+        onward = next((node for node in fractions[walk[-1]] if node not in walk[-2:]), None)
+        if onward is None:
+            return walk
+        if onward in walk:
+            return [*walk[walk.index(onward) :], onward]
+        walk.append(onward)

@@ -105,6 +105,11 @@ class Session(ABC):
         items = self.to_items(seats).tolist()
         return items[0] if len(items) == 1 else self.market.better(agent, *items)
 
+    def snapshot(self) -> tuple[list[int], list[bool]]:
+        """For each name, its item and whether it is present."""
+        present = [bool(self.is_present(name)) for name in range(self.names)]
+        return self.to_items(self.seats_held()).tolist(), present
+
     def items_free(self) -> np.ndarray:
         """A truth value per item of the market."""
         free = np.zeros(len(self.market.items), bool)

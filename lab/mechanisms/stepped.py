@@ -165,6 +165,21 @@ class SteppedSession(Session):
     def moves(self) -> np.ndarray:
         return np.array(self._moves, np.int64).reshape(-1, 3)
 
+    def snapshot(self) -> tuple[list[int], list[bool]]:
+        if not self.plain:
+            return super().snapshot()
+        return self.held.copy(), [name in self.reports for name in range(self.names)]
+
+    def restore(self, reports: list[Preference], held: list[int], closed: np.ndarray) -> None:
+        """Take up a state: names 0, 1, ... by seniority. One on a closed item takes no part."""
+        self.held[: len(held)] = held
+        self.holder = dict.fromkeys(np.flatnonzero(~closed).tolist())
+        for name, (report, seat) in enumerate(zip(reports, held, strict=True)):
+            if seat == NOTHING or not closed[seat]:
+                self.reports[name] = report
+                if seat != NOTHING:
+                    self.holder[seat] = name
+
     def fork(self) -> Self:
         """Only for a rule that keeps no state of its own."""
         fork = super().fork()

@@ -1,0 +1,66 @@
+"""Telling whether a user's code has changed since a result folder was made."""
+
+from __future__ import annotations
+
+import hashlib
+import types
+from collections.abc import Iterator
+
+import numpy as np
+
+from lab.plugins import Component, is_built_in
+from strategies.combined import Combined
+
+
+def fingerprint(component: Component) -> str | None:
+    """The hash of a plug-in's file, or of an object's code and attributes; None if built in."""
+    if isinstance(component, Combined):
+        return "+".join(filter(None, map(fingerprint, component.roles.values()))) or None
+    if is_built_in(component) or component._source:
+        return component._source
+    text = "\n".join(_describe(component, type(component).__module__, set()))
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+def _describe(value: object, home: str, seen: set[int]) -> Iterator[str]:
+    """What decides the value's behaviour, following functions and classes of the user's own."""
+    parts: list[object] = []
+    if isinstance(value, int | float | str | bytes | None):
+        yield repr(value)
+    elif isinstance(value, np.ndarray | np.generic):
+        yield repr(value.tolist())
+    elif isinstance(value, set | frozenset):
+        yield from sorted("".join(_describe(member, home, seen)) for member in value)
+    elif isinstance(value, list | tuple):
+        parts = [len(value), *value]
+    elif isinstance(value, dict):
+        parts = list(value.items())
+    elif isinstance(value, types.CodeType):
+        parts = [value.co_code, value.co_names, value.co_consts]
+    elif isinstance(value, property | staticmethod | classmethod):
+        parts = [value.fget if isinstance(value, property) else value.__func__]
+    elif isinstance(value, types.ModuleType):
+        yield value.__name__
+    elif id(value) not in seen:
+        seen.add(id(value))
+        yield getattr(value, "__qualname__", type(value).__qualname__)
+        if isinstance(value, types.FunctionType):
+            if value.__module__ == home:
+                used = [value.__globals__.get(name) for name in _names(value.__code__)]
+                cells = [cell.cell_contents for cell in value.__closure__ or ()]
+                parts = [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
+        elif isinstance(value, type):
+            if value.__module__ == home:
+                own = {k: v for k, v in vars(value).items() if k == "__init__" or k[:2] != "__"}
+                parts = [own, value.__bases__]
+        else:
+            parts = [type(value), getattr(value, "__dict__", None)]
+    for part in parts:
+        yield from _describe(part, home, seen)
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)

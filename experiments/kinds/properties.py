@@ -1,0 +1,100 @@
+"""The mechanism × property matrix: each cell is a verified domain or a witness."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from experiments.kinds.base import Cell, Keys, Names, Part, Trial, Value, by_column
+from experiments.parallel import Workers
+from experiments.verification.domain import STRATEGY_PROOF, Domain, Question
+from lab.errors import InputError, quote
+from lab.files import witness_document
+from strategies.search import Kind
+
+
+class Check(Keys):
+    """`domains` are written as `3x4` or `3x4 strict`, and tried in turn."""
+
+    name: str
+    domains: Annotated[Names, Field(min_length=1)]
+    property: Literal[
+        "strategy-proof",
+        "pareto-optimal",
+        "pareto-optimal-at-end",
+        "individually-rational",
+        "never-worse-off",
+    ] = "strategy-proof"
+    deviation: Kind = "both"
+    coalition: int = 1
+    all_gain: bool = False
+    incomplete: bool = False
+    departures: bool = True
+    expiring: int = 0
+
+    def question(self) -> Question:
+        if self.property != STRATEGY_PROOF:
+            return Question("misreport")  # an axiom costs one table a schedule, as this does
+        return Question(self.deviation, self.coalition, self.all_gain)
+
+    def domain(self, text: str) -> Domain:
+        match = re.fullmatch(r"(\d{1,9})x(\d{1,9})( strict)?", text)
+        if match is None:
+            raise InputError(f"domain {quote(text)}: write it as 3x4 or 3x4 strict")
+        agents, items, strict = int(match[1]), int(match[2]), bool(match[3])
+        return Domain(agents, items, strict, self.incomplete, self.departures, self.expiring)
+
+
+class Properties(Part):
+    """A domain estimated to take more than `seconds` for a mechanism is left out of its cell."""
+
+    runs: Literal[1] = 1
+    checks: Annotated[list[Check], Field(min_length=1)]
+    seconds: Annotated[float, Field(gt=0)] = 60.0
+
+    columns: ClassVar = {"verdict": str, "domains": str, "markets": int, "witness": str}
+
+    def sweep(self) -> dict[str, list[Value]]:
+        return {"mechanism": list(self.mechanisms), "check": [check.name for check in self.checks]}
+
+    def units(self) -> list[dict[str, str]]:
+        return [{}]
+
+    def check(self, cell: Cell) -> None:
+        for check in self.checks:
+            check.question()
+            for text in check.domains:
+                check.domain(text)
+
+    def rows(self, trial: Trial, unit: dict[str, str]) -> dict[str, Any]:
+        from experiments.verification.cost import seconds
+        from experiments.verification.sweep import Sweep
+
+        mechanism = trial.cell.mechanisms[str(trial.cell.swept["mechanism"])]
+        check = next(check for check in self.checks if check.name == trial.cell.swept["check"])
+        covered: dict[str, Domain] = {}
+        for text in check.domains:
+            domain, question = check.domain(text), check.question()
+            if seconds(mechanism, domain, question) > self.seconds:
+                continue
+            sweep = Sweep(mechanism, question, [check.property], Workers(1))
+            sweep.exhaust(domain)
+            if witness := sweep.witnesses.get(check.property):
+                size = f"{len(witness.market.agents)}x{len(witness.market.items)}"
+                found = json.dumps(witness_document(witness))
+                return by_column(
+                    [{"verdict": "fails", "domains": size, "markets": None, "witness": found}]
+                )
+            below = [*domain.ladder(), *replace(domain, strict=True).ladder()]
+            covered = {t: d for t, d in covered.items() if d not in below} | {text: domain}
+        row = {
+            "verdict": "holds" if covered else "undecided",
+            "domains": ", ".join(covered),
+            "markets": max((domain.size for domain in covered.values()), default=None),
+            "witness": None,
+        }
+        return by_column([row])

@@ -1,0 +1,54 @@
+"""The look of every figure, and saving one."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from lab.errors import check_word
+from lab.files.text import write_atomic
+
+COLUMN, PAGE = 3.4, 7.0
+"""Widths in inches. Text is sized for printing at these widths."""
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+MARKERS = ["o", "s", "^", "D", "v", "P", "X", "*"]
+DASHES = ["-", "--", "-.", ":"]
+
+_STYLE: dict[Any, Any] = {
+    **sns.axes_style("ticks"),
+    **sns.plotting_context("paper", font_scale=0.85),
+    "font.family": "DejaVu Sans",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "asm-lab",
+}
+_UNDATED: dict[str, dict[str, None]] = {
+    "pdf": {"CreationDate": None},
+    "png": {},
+    "svg": {"Date": None, "Creator": None},
+}
+
+
+def save(draw: Callable[[], Figure], paths: Sequence[Path]) -> None:
+    """Draw a figure in the lab's style, and write it in each path's format."""
+    for path in paths:
+        check_word(f"ending of {path}:", path.suffix[1:].lower(), _UNDATED)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        figure = draw()
+        for path in paths:
+            buffer, kind = io.BytesIO(), path.suffix[1:].lower()
+            figure.savefig(buffer, format=kind, dpi=170, metadata=_UNDATED[kind])
+            write_atomic(path, buffer.getvalue())

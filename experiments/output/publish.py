@@ -1,0 +1,108 @@
+"""Writing a folder's tables, figures and report from its raw rows."""
+
+from __future__ import annotations
+
+import base64
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+
+from experiments.evidence import Evidence, leads, stored
+from experiments.kinds.base import MarketPart, Part
+from experiments.kinds.properties import Properties
+from experiments.output.charts import Chart
+from experiments.output.figures import save
+from experiments.output.latex import table_latex
+from experiments.output.listings import failures_table, properties_table, witnesses_table
+from experiments.output.pivot import pivot
+from experiments.output.tables import Table
+from experiments.rows import Failure, RowStore
+from experiments.store import Folder
+from experiments.story import matching_text
+from experiments.study import Study
+from experiments.summary import Summary
+from lab.errors import InputError
+from lab.files.text import write_atomic
+
+
+@dataclass
+class Section:
+    name: str
+    title: str
+    tables: list[Table]
+    charts: list[Chart] = field(default_factory=list)
+    evidence: list[Evidence] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    figures: list[dict[str, str]] = field(default_factory=list)
+
+
+def _section(part: Part, raw: Path) -> Section:
+    store, title = RowStore(raw, part), part.title or part.name
+    evidence = [found for lead in leads(raw, part) if (found := stored(raw, lead))]
+    if isinstance(part, Properties):
+        table, failures = properties_table(part, store, evidence)
+        return Section(part.name, title, [table], [], evidence, failures)
+    assert isinstance(part, MarketPart)
+    summary = Summary(part, store)
+    tables = [*part.tables(summary), *(pivot(summary, spec) for spec in part.table)]
+    tables += [witnesses_table(part.name, evidence)] if evidence else []
+    charts = [Chart(summary, spec) for spec in part.figure or part.figures(summary)]
+    charts = [chart for chart in charts if chart.view["value"].notna().any()]
+    return Section(part.name, title, tables, charts, evidence, summary.failures)
+
+
+def publish(study: Study, folder: Folder) -> tuple[list[Table], list[Failure]]:
+    """Nothing is written until every table has been built."""
+    sections = [_section(part, folder.raw) for part in study.parts]
+    failures = [failure for section in sections for failure in section.failures]
+    if failures:
+        sections.insert(0, Section("failures", "Failures", [failures_table(failures)]))
+    tables = [table for section in sections for table in section.tables]
+    texts = [
+        (f"tables/{table.name}.{ending}", text)
+        for table in tables
+        for ending, text in (
+            ("csv", table.csv()),
+            ("md", table.markdown()),
+            ("tex", table_latex(table)),
+        )
+    ]
+    pictures = [
+        f"figures/{chart.spec.name}.{ending}"
+        for section in sections
+        for chart in section.charts
+        for ending in ("pdf", "png")
+    ]
+    outputs = [*(name for name, _ in texts), *pictures]
+    for name in outputs:
+        if outputs.count(name) > 1:
+            raise InputError(f"the study would write {name} twice; give one of them another name")
+    for directory in ("tables", "figures"):
+        (folder.path / directory).mkdir(exist_ok=True)
+        for path in (folder.path / directory).iterdir():
+            name = f"{directory}/{path.name}"
+            if name in folder.manifest.get("outputs", []) and name not in outputs:
+                path.unlink()  # it would show numbers that are no longer the study's
+    folder.update(study=study.document(), outputs=outputs)
+    for name, text in texts:
+        write_atomic(folder.path / name, text)
+    for section in sections:
+        for chart in section.charts:
+            pdf, png = (folder.path / "figures" / f"{chart.spec.name}.{e}" for e in ("pdf", "png"))
+            save(chart.draw, [pdf, png])
+            picture = base64.b64encode(png.read_bytes()).decode()
+            section.figures.append(
+                {"name": chart.spec.name, "caption": chart.caption, "png": picture}
+            )
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("experiments.output", ""), autoescape=True, trim_blocks=True
+    )
+    page = environment.get_template("report.html.j2").render(
+        title=study.title or "asm-lab study",
+        manifest=folder.manifest,
+        sections=sections,
+        matching_text=matching_text,
+    )
+    write_atomic(folder.path / "report.html", page)
+    return tables, failures

@@ -1,0 +1,45 @@
+"""Numbers as people read them, and users' text kept as text."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+
+def plain(value: object) -> str:
+    """On one line, with control characters shown and not obeyed."""
+    text = f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def inert(value: object) -> object:
+    """For CSV: an apostrophe keeps a spreadsheet from taking text for a formula."""
+    return (
+        f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+    )
+
+
+def markdown(text: str) -> str:
+    """Intervals keep their brackets: without a `(` behind it, a bracket makes no link."""
+    return re.sub(r"([\\`*_<>|&~$!#])", r"\\\1", text).replace("](", "]\\(").replace("\n", " ")
+
+
+def digits_for(values: Iterable[float], least: int) -> int:
+    """At least two significant digits for the largest value."""
+    largest = max((abs(value) for value in values if not math.isnan(value)), default=0)
+    return min(max(least, 1 - math.floor(math.log10(largest))), 6) if largest and least else least
+
+
+def number(value: float, digits: int) -> str:
+    """A bare 0 is exactly zero."""
+    if math.isnan(value):
+        return "–"
+    return "0" if value == 0 else f"{value:z,.{digits}f}".replace("-", "−")
+
+
+def estimate(value: float, low: float, high: float, digits: int) -> str:
+    """The interval goes on a second line, and is left out where all markets agreed."""
+    if not low < high:
+        return number(value, digits)
+    return f"{number(value, digits)}\n[{number(low, digits)}, {number(high, digits)}]"

@@ -1,0 +1,64 @@
+"""Means over markets with their intervals, from running sums: memory does not grow with runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+ALPHA = 0.05
+
+_COMBINE = {"n": "sum", "sum": "sum", "squares": "sum", "cubes": "sum", "min": "min", "max": "max"}
+
+
+def moments(markets: pd.DataFrame, keys: Sequence[str], metrics: Sequence[str]) -> pd.DataFrame:
+    """From a row per market: a row per key, and a column per statistic and metric."""
+    values = markets.set_index(list(keys))[list(metrics)].astype(float)
+    terms = {"n": values.notna(), "sum": values, "squares": values**2, "cubes": values**3}
+    return pool([pd.concat(terms | {"min": values, "max": values}, axis=1)])
+
+
+def pool(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    rows = pd.concat(parts)
+    return pd.concat(
+        {
+            statistic: rows[statistic].groupby(level=rows.index.names, sort=False).agg(how)
+            for statistic, how in _COMBINE.items()
+        },
+        axis=1,
+    )
+
+
+def interval(sums: pd.DataFrame, alpha: float = ALPHA) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """The mean and its interval, given one metric's statistics as columns.
+
+    Gains are rare and lopsided, and Student's interval then covers too seldom. This one is widened
+    on the side of the skew by the cubic transformation of Hall, "On the Removal of Skewness by
+    Transformation" (1992).
+    """
+    from scipy.special import stdtrit
+
+    n = sums["n"].where(sums["n"] > 0)
+    constant = sums["min"] == sums["max"]
+    mean = (sums["sum"] / n).mask(constant, sums["min"])
+    variance = (sums["squares"] / n - mean**2).clip(lower=0).mask(constant, 0)
+    third = sums["cubes"] / n - 3 * mean * variance - mean**3
+    skew = (third / variance**1.5).where(variance > 1e-12 * mean**2, 0).fillna(0)
+    a = (skew / (6 * np.sqrt(n))).clip(-1 / 6, 1 / 6)
+    error = np.sqrt(variance / (n - 1).where(n > 1))
+    t = stdtrit(n - 1, 1 - alpha / 2)
+
+    def inverse(r: pd.Series) -> pd.Series:
+        return ((np.cbrt(1 + 6 * a * (r - a)) - 1) / (2 * a)).where(a.abs() > 1e-9, r)
+
+    return (
+        mean,
+        mean - error * np.maximum(inverse(t), t),
+        mean - error * np.minimum(inverse(-t), -t),
+    )
+
+
+def none_seen_bound(markets: pd.Series) -> pd.Series:
+    """The exact one-sided 95% bound on a share, when no market out of so many showed it."""
+    return 1 - ALPHA ** (1 / markets.where(markets > 0))

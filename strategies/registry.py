@@ -1,0 +1,38 @@
+"""The strategies by name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from lab.errors import InputError
+from lab.plugins import build
+from lab.strategy import Strategy
+from strategies import informed, misreports, timing
+from strategies.combined import Combined
+
+StrategyLike = str | Strategy | type[Strategy]
+
+STRATEGIES: dict[str, type[Strategy]] = {
+    vars(strategy)["name"]: strategy
+    for module in (misreports, timing, informed)
+    for strategy in vars(module).values()
+    if isinstance(strategy, type) and issubclass(strategy, Strategy) and "name" in vars(strategy)
+}
+
+
+def get_strategy(
+    spec: StrategyLike | Sequence[StrategyLike], folder: Path | None = None
+) -> Strategy:
+    """A strategy from its name. `swap+delay:steps=2`, or a list, combines several."""
+    if isinstance(spec, str):
+        spec = re.split(r"\+(?!\d)", spec)
+    specs = spec if isinstance(spec, Sequence) else [spec]
+    parts = [build(part, Strategy, STRATEGIES, folder) for part in specs]
+    if len(parts) == 1:
+        return parts[0]
+    if not parts or any(isinstance(part, informed.Informed) for part in parts):
+        label = "+".join(map(str, parts))
+        raise InputError(f"strategy {label!r}: only fixed strategies can be combined")
+    return Combined(parts)
