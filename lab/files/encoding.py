@@ -60,7 +60,8 @@ def find_encoding(file: BinaryIO, source: str, given: str | None) -> str:
 
 def _codec(name: str, source: str) -> str:
     try:
-        "a".encode(name)  # refuses codecs, such as zlib, that are not for text
+        # Refuses codecs, such as zlib and idna, that cannot decode a text file in pieces.
+        ("a\n".encode(name, "ignore") * 2).decode(name)
         return codecs.lookup(name).name.removesuffix("-sig")
     except (LookupError, ValueError):
         raise InputError(

@@ -51,6 +51,7 @@ def test_other_code_pages_are_asked_for(path, word, encoding):
         (b"\xef\xbb\xbfabc", "cp1252", "byte-order mark says utf-8"),
         (b"abc", "latin-99", "unknown encoding"),
         (b"abc", "zlib", "unknown encoding"),
+        (b"ab\xe9", "idna", "unknown encoding"),
     ],
 )
 def test_bad_text(path, data, encoding, cause):
