@@ -59,6 +59,6 @@ def interval(sums: pd.DataFrame, alpha: float = ALPHA) -> tuple[pd.Series, pd.Se
     )
 
 
-def none_seen_bound(markets: pd.Series) -> pd.Series:
+def none_seen_bound(markets: int) -> float:
     """The exact one-sided 95% bound on a share, when no market out of so many showed it."""
-    return 1 - ALPHA ** (1 / markets.where(markets > 0))
+    return 1 - ALPHA ** (1 / markets)

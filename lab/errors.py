@@ -35,11 +35,12 @@ def quote(value: object) -> str:
 
 def suggest(word: object, known: Iterable[str]) -> str:
     """The end of an "unknown name" message: the nearest name, or else the choices."""
-    names = list(known)
+    names = {name.lower(): name for name in known}
     near = difflib.get_close_matches(str(word).lower()[:100], names, n=1)
     if near:
-        return f"; did you mean {quote(near[0])}?"
-    return f"; choose from {', '.join(names)}" if 0 < len(names) <= 25 else ""
+        return f"; did you mean {quote(names[near[0]])}?"
+    choices = ", ".join(names.values())
+    return f"; choose from {choices}" if 0 < len(choices) <= 300 and choices.isprintable() else ""
 
 
 def check_word(noun: str, word: object, known: Collection[str]) -> None:

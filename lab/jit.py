@@ -28,5 +28,6 @@ def jit_in_place(function: F) -> F:
 
 
 def jit_inline(function: F) -> F:
-    """For the small helpers of an in-place kernel."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """For the helpers of a kernel. They allocate nothing, and Python cannot call them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(_nrt=False, forceinline=True, **options)(function))

@@ -57,7 +57,7 @@ C = TypeVar("C", bound=Component)
 
 def parameters(kind: type[C]) -> type[C]:
     """Make a class's annotated attributes its checked keyword parameters."""
-    config = ConfigDict(extra="forbid", defer_build=True)
+    config = ConfigDict(extra="forbid")
     return cast(type[C], dataclass(kind, eq=False, kw_only=True, config=config))
 
 

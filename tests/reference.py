@@ -5,6 +5,7 @@ A market here is a dict of lists: `levels[agent][item]` (None if unacceptable), 
 """
 
 from collections import deque
+from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -142,3 +143,24 @@ def is_pareto_optimal(levels, held, items):
             if level <= bar:
                 gain[i, j] = level < bar
     return gain[linear_sum_assignment(gain, maximize=True)].sum() == 0
+
+
+def is_manipulable(market, rule, options, coalition=1, all_gain=False):
+    """Whether some agents gain with their `options`, each a report time and reported levels."""
+
+    def levels(deviations):
+        finals = run(market, rule, deviations)[1]
+        rows = zip(market["levels"], finals, strict=True)
+        return [WORST if item is None else row[item] or WORST for row, item in rows]
+
+    truth = levels(None)
+    for size in range(1, coalition + 1):
+        for members in combinations(range(len(truth)), size):
+            if all(truth[agent] == 1 for agent in members):
+                continue
+            for joint in product(*(options[agent] for agent in members)):
+                after = levels(dict(zip(members, joint, strict=True)))
+                signs = [(after[a] < truth[a]) - (after[a] > truth[a]) for a in members]
+                if max(signs) > 0 and min(signs) >= all_gain:
+                    return True
+    return False

@@ -208,7 +208,9 @@ class MarketPart(Part):
 
     def method(self) -> str:
         """What a caption must say for the numbers to be understood."""
-        market = ", ".join(f"{k} {v}" for k, v in self.market.items() if k not in self.sweep())
+        market = ", ".join(
+            f"{k.replace('_', ' ')} {v}" for k, v in self.market.items() if k not in self.sweep()
+        )
         return f"{self.runs:,} markets per cell ({market})."
 
 

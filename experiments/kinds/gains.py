@@ -54,6 +54,7 @@ class Gains(StrategyPart):
         "trials": Metric("Trials", digits=0, how="sum"),
         "gainers": Metric("Gainers", digits=0, how="sum"),
         "losers": Metric("Losers", digits=0, how="sum"),
+        "unclear": Metric("Unclear", digits=0, how="sum"),
         "gainer_share": percent("Deviators who gain"),
         "loser_share": percent("Deviators who lose"),
         "max_gain": Metric("Largest gain", digits=2, how="max"),
@@ -124,14 +125,16 @@ class Gains(StrategyPart):
         return Witness(market, unit["mechanism"], own, self.payoff, self.utility)
 
     def per_market(self, raw: pd.DataFrame) -> pd.DataFrame:
-        groups = raw.assign(gains=raw["sign"] > 0, loses=raw["sign"] < 0).groupby(
-            ["run", *self.keys()], sort=False, as_index=False
-        )
+        """A trial is unclear if its sampled gain is above 0, but too little so to count."""
+        sign = raw["sign"]
+        raw = raw.assign(gains=sign > 0, loses=sign < 0, unclear=(sign == 0) & (raw["gain"] > 0))
+        groups = raw.groupby(["run", *self.keys()], sort=False, as_index=False)
         markets = groups.agg(
             mean_gain=("gain", "mean"),
             trials=("gain", "size"),
             gainers=("gains", "sum"),
             losers=("loses", "sum"),
+            unclear=("unclear", "sum"),
             max_gain=("gain", "max"),
             others_gain=("others_gain", "mean"),
             markets_with_gain=("gains", "any"),

@@ -5,19 +5,25 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from experiments.kinds.base import TableSpec
 from experiments.kinds.gains import Gains
-from experiments.output.pivot import differences, pivot, tidy, wide
+from experiments.output.pivot import Where, differences, pivot, tidy, wide
 from experiments.output.tables import Table
 from experiments.statistics import none_seen_bound
 from experiments.summary import Summary
+from lab.payoffs import STANDARD_ERRORS
 
 _ABOUT = {
     "fixed": "fixed strategies, which see only what is public",
     "beliefs": "the best response under beliefs",
     "hindsight": "the best response in hindsight (a lower bound, where not exact)",
 }
-_PRINTED = ["trials", "gainers", "losers", "mean_gain", "max_gain", "others_gain"]
+_PRINTED = (
+    *("trials", "gainers", "unclear", "losers", "markets_with_gain", "exact"),
+    *("mean_gain", "max_gain", "others_gain"),
+)
 _LONGEST_HEADLINE = 24
 
 
@@ -33,41 +39,53 @@ def gains_tables(part: Gains, summary: Summary) -> list[Table]:
     data = tidy(summary)
     knowledge_of = {name: knowledge for knowledge, names in groups.items() for name in names}
     data.insert(len(summary.factors), "knowledge", data["strategy"].map(knowledge_of))
-    data["gain_bound"] = none_seen_bound(data["markets"].astype(float)).where(
-        data["gainers"].eq(0).fillna(False)
-    )
+    nobody = (data["gainers"] + data["unclear"]).eq(0).fillna(False)
+    data["gain_bound"] = np.where(nobody, none_seen_bound(summary.part.runs), np.nan)
     tables[0] = replace(tables[0], data=data)
     return [*tables, *differences(summary, ["strategy"])]
 
 
+def _notes(summary: Summary, where: Where) -> tuple[str, bool]:
+    """What the caption says of trials, and whether any of them is unclear."""
+    trials = summary.view("trials", where)["value"].dropna().unique()
+    text = f" {trials[0]:,.0f} trials each." if len(trials) == 1 else ""
+    unclear = bool(summary.view("unclear", where)["value"].sum())
+    if unclear:
+        text += (
+            f" Under a random mechanism, a gain counts if it is {STANDARD_ERRORS:g} standard errors "
+            f"above 0 over {summary.part.draws} draws; a smaller one is unclear."
+        )
+    return text, unclear
+
+
 def _full(summary: Summary, name: str, knowledge: str, strategies: list[str]) -> Table:
-    metrics = [*_PRINTED, *["exact"] * (knowledge == "hindsight"), "markets_with_gain"]
     where = {"strategy": strategies}
-    table = wide(
-        summary, f"Gains of {_ABOUT[knowledge]}", metrics, ["mechanism", "strategy"], where, name
-    )
-    bound = (
-        math.ceil(1000 * none_seen_bound(table.data["markets"].astype(float)).fillna(1).min()) / 10
-    )
-    rows = [[*row[:-1], f"0 (< {bound:g}%)" if row[-1] == "0" else row[-1]] for row in table.rows]
-    others = table.stubs + _PRINTED.index("others_gain")
-    for row in rows:  # the CSV has this interval
+    note, unclear = _notes(summary, where)
+    hidden = {"trials": "trials each" in note, "unclear": not unclear}
+    hidden["exact"] = knowledge != "hindsight"
+    metrics = [metric for metric in _PRINTED if not hidden.get(metric)]
+    what = f"Gains of {_ABOUT[knowledge]}"
+    table = wide(summary, what, metrics, ["mechanism", "strategy"], where, name)
+    others = table.stubs + metrics.index("others_gain")
+    for row in table.rows:  # the CSV has this interval
         row[others] = row[others].partition("\n")[0]
-    note = (
-        " Where nobody gained: the exact one-sided 95% bound on the share of markets with a gain."
+    bound = math.ceil(1000 * none_seen_bound(summary.part.runs)) / 10
+    note += (
+        f" Where no trial shows a gain, at most {bound:g}% of markets have one "
+        "(exact one-sided 95% bound)."
     )
-    return replace(table, rows=rows, caption=table.caption + note)
+    return replace(table, caption=table.caption + note)
 
 
 def _overview(summary: Summary, strategies: list[str], metric: str) -> Table:
-    trials = summary.view("trials")["value"].dropna().unique()
-    out_of = f", out of {trials[0]:,.0f}" if len(trials) == 1 else ""
     spec = TableSpec.model_construct(
         name=f"{summary.part.name}-{metric.replace('_', '-')}",
         metric=metric,
         rows=["strategy"],
         columns=["mechanism"],
         where={"strategy": strategies},
-        caption=f"Deviators who gain{out_of}" if metric == "gainers" else None,
     )
-    return replace(pivot(summary, spec), headline=metric == "gainers")
+    table = pivot(summary, spec)
+    if metric != "gainers":
+        return table
+    return replace(table, caption=table.caption + _notes(summary, spec.where)[0], headline=True)

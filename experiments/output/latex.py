@@ -16,7 +16,7 @@ from experiments.story import Story, matching_text
 TEXT_WIDTH, TEXT_HEIGHT = 340, 540
 """In points: just under those of the `article` class at 10pt."""
 
-GAP = 7
+GAP = 6
 LONGEST_LINE = 34
 _SIZES = {r"\small": 9.25, r"\footnotesize": 8.5, r"\scriptsize": 8.0}  # points to an em
 
@@ -67,19 +67,15 @@ def escape(text: str) -> str:
 
 def _ems(text: str) -> float:
     """A slight overestimate of the text's width in Computer Modern."""
-    narrow, wide = " .,:;'![]()ijlft-r", "mw%&<>=+~×−@"
-    return sum(
-        0.34
-        if c in narrow
-        else 0.82
-        if c in wide or c.isupper()
-        else 0.52
-        if c.isascii()
-        else 4.2
-        if "U+" in escape(c)
-        else 0.6
-        for c in text
-    )
+
+    def width(c: str) -> float:
+        if "U+" in escape(c):
+            return 4.4
+        if c in " .,:;'![]()ijlf-":
+            return 0.31
+        return 0.4 if c in "rst" else 0.8 if c in "mw%&<>=+~×−@—" or c.isupper() else 0.52
+
+    return sum(map(width, text))
 
 
 def _wrap(text: str, width: int) -> list[str]:
@@ -88,17 +84,22 @@ def _wrap(text: str, width: int) -> list[str]:
 
 @dataclass
 class _Layout:
-    """With `grouped`, all stubs but the last become headings; `stacked` keeps two-line cells."""
+    """With `grouped`, all stubs but the last become headings; `stacked` keeps two-line cells, and
+    `narrow` wraps long names."""
 
     table: Table
     grouped: bool
     stacked: bool
+    narrow: bool
 
     def __post_init__(self) -> None:
         table = self.table
         self.skip = max(table.stubs - 1, 0) if self.grouped else 0
         self.stubs = table.stubs - self.skip
-        self.body = [[self._lines(cell) for cell in row[self.skip :]] for row in table.rows]
+        self.body = [
+            [self._lines(cell, i < self.stubs) for i, cell in enumerate(row[self.skip :])]
+            for row in table.rows
+        ]
         self.head, self.widths = [], []
         for i, name in enumerate(table.header[self.skip :]):
             lines = [line for row in self.body for line in row[i]]
@@ -107,9 +108,10 @@ class _Layout:
             self.head.append(_wrap(name, max(room, 7)))
             self.widths.append(max(map(_ems, [*lines, *self.head[-1]])))
 
-    def _lines(self, cell: str) -> list[str]:
+    def _lines(self, cell: str, stub: bool) -> list[str]:
         parts = cell.split("\n") if self.stacked else [cell.replace("\n", " ")]
-        return [line for part in parts for line in _wrap(part, LONGEST_LINE)]
+        width = 15 if stub and self.narrow else LONGEST_LINE
+        return [line for part in parts for line in _wrap(part, width)]
 
     def column_sets(self, em: float) -> list[list[int]]:
         """As many columns as fit, each time after the stubs."""
@@ -157,15 +159,14 @@ def _lines(cells: list[list[str]], bottom: bool = False) -> list[str]:
 
 def table_latex(table: Table) -> str:
     """One float if any layout fits; else several, which share a number."""
-    layouts = [_Layout(table, *form) for form in product((False, True), repeat=2)]
-    layout, size = min(
-        product([layouts[i] for i in (0, 2, 1, 3)], _SIZES),
-        key=lambda c: (
-            c[0].overflows(_SIZES[c[1]]),
-            len(c[0].column_sets(_SIZES[c[1]])),
-            c[1] == r"\scriptsize",
-        ),
-    )
+    layouts = [_Layout(table, *form[::-1]) for form in product((False, True), repeat=3)]
+
+    def awkwardness(choice: tuple[_Layout, str]) -> tuple[int, ...]:
+        layout, size = choice
+        em = _SIZES[size]
+        return layout.overflows(em), len(layout.column_sets(em)), size == r"\scriptsize"
+
+    layout, size = min(product(layouts, _SIZES), key=awkwardness)
     caption_height = 12 * (len(table.caption) // 68 + 3) + 30
     room = int((TEXT_HEIGHT - caption_height) / (1.2 * _SIZES[size])) - max(map(len, layout.head))
     floats: list[str] = []

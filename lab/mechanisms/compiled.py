@@ -40,14 +40,14 @@ class CompiledSession(Session):
         profile = market.preferences
         self.table = _Table(profile if self.plain else profile.spread(self.seats))
         self.rows = len(market.agents)
-        self.state, self.wants = kernel.start(names, len(self.seats), rule, dice.seed)
+        self.state, self.likes, self.wants = kernel.start(names, len(self.seats), rule, dice.seed)
         self.serial = 0
         self.chunks: list[np.ndarray] = []
-        self.buffer = np.empty((4 * names, 3), np.int64)
+        self.buffer = np.empty((4 * names, 3), np.int32)
 
     def _run(self, codes: np.ndarray) -> None:
         while True:
-            done, count = kernel.run(*self._arrays(), codes, self.serial, self.buffer)
+            done, count = kernel.run(self._arrays(), codes, self.serial, self.buffer)
             self.serial += done
             if count:
                 self.chunks.append(self.buffer[:count].copy())
@@ -55,8 +55,8 @@ class CompiledSession(Session):
                 return
             codes = codes[done:]
 
-    def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        return self.state, self.wants, self.table.level, self.table.order, self.seats
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self.state, self.likes, self.wants, self.table.level, self.table.order, self.seats
 
     def _write(self, choices: np.ndarray) -> None:
         self.table.write(self.rows, choices if self.plain else choices[:, self.seats])
@@ -77,7 +77,7 @@ class CompiledSession(Session):
         """For each report, the item held after making it now and running the events `rest`."""
         self._write(reports.choices)
         codes = np.vstack([[REPORT, name, self.rows], rest])
-        return self.to_items(kernel.try_reports(*self._arrays(), codes, len(reports)))
+        return self.to_items(kernel.try_reports(self._arrays(), codes, len(reports)))
 
     def seats_held(self) -> np.ndarray:
         return self.state[kernel.HELD, : self.names]
@@ -100,6 +100,6 @@ class CompiledSession(Session):
 
     def fork(self) -> Self:
         fork = super().fork()
-        fork.state, fork.wants = self.state.copy(), self.wants.copy()
+        fork.state, fork.likes, fork.wants = self.state.copy(), self.likes.copy(), self.wants.copy()
         fork.chunks = self.chunks.copy()
         return fork

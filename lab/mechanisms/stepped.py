@@ -14,7 +14,7 @@ from lab.market import Market
 from lab.mechanisms.base import Mechanism
 from lab.mechanisms.session import Session
 from lab.plugins import blame
-from lab.preferences import NOTHING, Preference, frozen
+from lab.preferences import NOTHING, Preference
 
 
 class IllegalMove(Exception):
@@ -135,7 +135,7 @@ class SteppedSession(Session):
             self.holder[seat] = int(name)
 
     def improve(self, turns: list[int], shift_others: bool) -> None:
-        from lab.mechanisms.kernel import improve_in_turn, sort_rows
+        from lab.mechanisms.kernel import improve_in_turn
 
         if not turns:
             return
@@ -144,9 +144,9 @@ class SteppedSession(Session):
             movers.update((name, None) for name in self.holder.values() if name is not None)
         closed = np.ones(len(self.seats), bool)
         closed[[x for x, name in self.holder.items() if name is None or name in movers]] = False
-        level = frozen(np.array([self.rule.preference(name).choices for name in movers]))
+        level = np.array([self.rule.preference(name).choices for name in movers])
         held = [self.held[name] for name in movers]
-        after = improve_in_turn(level, frozen(sort_rows(level)), np.array(held), closed, len(turns))
+        after = improve_in_turn(level, np.array(held), closed, len(turns))
         changes = zip(movers, held, after.tolist(), strict=True)
         self.rule.reassign({name: new for name, old, new in changes if new != old})
 

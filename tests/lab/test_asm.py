@@ -90,6 +90,21 @@ def test_the_same_in_crowded_markets_with_long_cascades(rule):
         assert matchings(outcome(market, rule)) == reference.run(reference.plain(market), rule)[0]
 
 
+@pytest.mark.parametrize("law", [{}, {"generator": "mallows", "phi": 0.99}], ids=str)
+def test_bit_sets_of_many_words(law):
+    """Padding with idle agents and items spreads a market over the kernel's bit sets."""
+    small = lab.generate(agents=40, items=25, indifference=0.4, mean_stay=25, **law)
+    rng = np.random.default_rng(0)
+    agents, items = (np.sort(rng.choice(1500, n, replace=False)) for n in (40, 25))
+    choices, times = np.full((1500, 1500), lab.UNACCEPTABLE), np.tile([[0], [1]], 1500)
+    choices[np.ix_(agents, items)] = small.preferences.choices
+    times[:, agents] = small.arrivals, small.departures
+    wide = lab.Market.of(choices, arrivals=times[0].tolist(), departures=times[1].tolist())
+    for rule in ("asm", "asm-lifo"):
+        expected = np.append(items, -1)[outcome(small, rule).final]
+        assert outcome(wide, rule).final[agents].tolist() == expected.tolist()
+
+
 @settings(max_examples=200)
 @given(markets(), st.sampled_from(["asm", "asm:tie_break=random"]))
 def test_asm_is_serial_dictatorship_by_seniority(market, rule):
