@@ -1,4 +1,4 @@
-"""Asking questions many times. The names listed here are the public API; submodules are internal."""
+"""Asking questions many times. These names are the public API; submodules are internal."""
 
 from experiments.auditing import audit
 from experiments.running import report, run

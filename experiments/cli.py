@@ -248,6 +248,7 @@ def verify(
     incomplete: bool = False,
     departures: Annotated[bool, Parameter(negative="--no-departures")] = True,
     expiring: int = 0,
+    enough_items: bool = False,
     coalition: int = 1,
     all_gain: bool = False,
     axioms: Annotated[bool, Parameter(negative="--no-axioms")] = True,
@@ -273,6 +274,7 @@ def verify(
         incomplete: Orders may leave items out.
         departures: Whether agents may depart.
         expiring: Up to this many items expire, at any point.
+        enough_items: Only markets with at least as many items as agents, as in the paper.
         coalition: Up to this many agents deviate together; none loses and one gains.
         all_gain: Every member of a coalition must gain.
         axioms: Whether to check Pareto optimality, individual rationality and never worse off.
@@ -293,6 +295,7 @@ def verify(
         incomplete=incomplete,
         departures=departures,
         expiring=expiring,
+        enough_items=enough_items,
         coalition=coalition,
         all_gain=all_gain,
         axioms=axioms,

@@ -33,6 +33,10 @@ def _prepare_worker(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    from joblib.externals.loky import process_executor
+
+    # loky would take a verification's memo for a leak, and replace the worker.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
     threading.Thread(target=watch, daemon=True).start()

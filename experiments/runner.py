@@ -24,7 +24,7 @@ def run_market(
 ) -> tuple[bytes, dict[str, Witness], bool]:
     """The market's file, the cases in which a unit failed by file name, and whether any did."""
     trial = Trial(cell, branch(seed, Stream.RUN, run))
-    blocks, cases, failures = [], {}, list[Failure]()
+    blocks, cases, failures = [], dict[str, Witness](), list[Failure]()
     for unit in part.units():
         try:
             blocks.append((unit, part.rows(trial, unit)))

@@ -115,7 +115,8 @@ def _check(part: Part) -> None:
     if isinstance(part, MarketPart):
         if part.baseline is not None:
             check_word("baseline", part.baseline, part.mechanisms)
-        for spec in (*part.table, *part.figure):
+        specs: list[TableSpec | FigureSpec] = [*part.table, *part.figure]
+        for spec in specs:
             check_display(part, spec)
 
 

@@ -27,7 +27,7 @@ class Summary:
         }
 
     def _cell(self, store: RowStore, number: int, swept: Mapping[str, Any]) -> list[pd.DataFrame]:
-        part, keys, metrics = self.part, self.part.keys(), list(self.part.metrics)
+        part, keys, metrics = self.part, self.part.row_keys(), list(self.part.metrics)
         totals: list[list[pd.DataFrame]] = [[], []]
         failed: dict[tuple[str, ...], int] = {}
         for raw, failures in store.chunks(number):
@@ -47,7 +47,7 @@ class Summary:
     def _paired(self, markets: pd.DataFrame) -> pd.DataFrame:
         """Each mechanism's values less the baseline's, market by market."""
         metrics = list(self.part.metrics)
-        same = ["run", *(key for key in self.part.keys() if key != "mechanism")]
+        same = ["run", *(key for key in self.part.row_keys() if key != "mechanism")]
         is_baseline = markets["mechanism"] == self.baseline
         others = markets[~is_baseline].reset_index(drop=True)
         baseline = others[same].merge(markets[is_baseline], on=same, how="left")
@@ -70,7 +70,7 @@ class Summary:
             units = units[units["mechanism"] != self.baseline]
         columns = [f"{metric}/{statistic}" for statistic, metric in sums.columns]
         sums = sums.set_axis(columns, axis=1).astype(float).reset_index()
-        sums = sums.astype(dict.fromkeys(self.part.keys(), object))
+        sums = sums.astype(dict.fromkeys(self.part.row_keys(), object))
         rows = units.astype(dict.fromkeys(units.columns[:-1], object)).merge(sums, how="left")
         rows.loc[rows["failed"] > 0, columns] = np.nan
         return rows.fillna(dict.fromkeys(self.part.inner, "?")).assign(**swept)

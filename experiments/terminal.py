@@ -71,7 +71,7 @@ def _moment(events: Sequence[str], matching: dict[str, str | None]) -> Text:
 
 def story_view(story: Story) -> Group:
     runs = story["runs"]
-    rows = (
+    rows: Iterable[list[str | Text]] = (
         [str(time), *(_moment(run[k]["events"], run[k]["matching"]) for run in runs.values())]
         for k, time in enumerate(story["times"])
     )

@@ -73,6 +73,7 @@ def verify(
     incomplete: bool = False,
     departures: bool = True,
     expiring: int = 0,
+    enough_items: bool = False,
     coalition: int = 1,
     all_gain: bool = False,
     axioms: bool = True,
@@ -95,15 +96,16 @@ def verify(
     from experiments.verification.sweep import Sweep
 
     rule, workers = get_mechanism(mechanism), Workers(jobs, scheduler)
-    domain = Domain(agents, items, strict, incomplete, departures, expiring)
+    domain = Domain(agents, items, strict, incomplete, departures, expiring, enough_items)
     question = Question(deviation, coalition, all_gain)
     check_number("seed", seed, 0)
     if sample is None:
         refuse_if_too_large(rule, domain, question, force)
     else:
         check_number("sample", sample, 1, 10**8)
-        if count:
-            raise InputError("--count needs the whole domain, so it cannot go with --sample")
+        if count or enough_items:
+            flag = "--count" if count else "--enough-items"
+            raise InputError(f"{flag} is for an exhaustive search, and cannot go with --sample")
     checked = AXIOMS if axioms else ()
     sweep = Sweep(rule, question, (STRATEGY_PROOF, *checked), workers, progress=progress)
     with ExitStack() as stack:
@@ -114,7 +116,9 @@ def verify(
             inputs = {str(rule): code} if (code := fingerprint(rule)) else {}
             folder = open_folder(Path(out), "verification", asked, inputs, overwrite)
             sweep.folder = stack.enter_context(folder).raw
-        total = sweep.sample(domain, sample, seed) if sample else sweep.exhaust(domain, count)
+        if sample:
+            sweep.sample(domain, sample, seed)
+        total = None if sample else sweep.exhaust(domain, count)
         found = sweep.witnesses
         witness = found.get(STRATEGY_PROOF)
         result = Verification(

@@ -92,7 +92,7 @@ class MarketSpec(BaseModel):
         reading = [key for key in ReadOptions.model_fields if key in keys]
         read = {k: keys.pop(k) for k in reading if k != "items" or "file" in keys}
         try:
-            return cls(**keys, **({"read": ReadOptions(**read)} if read else {}))
+            return cls.model_validate(keys | {"read": ReadOptions(**read)} if read else keys)
         except ValidationError as error:
             known = [*cls.model_fields, *ReadOptions.model_fields]
             raise InputError(explain(error, known)) from None

@@ -29,5 +29,5 @@ def jit_in_place(function: F) -> F:
 
 def jit_inline(function: F) -> F:
     """For the helpers of a kernel. They allocate nothing, and Python cannot call them."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(_nrt=False, forceinline=True, **options)(function))
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(forceinline=True, **options)(function))

@@ -101,7 +101,7 @@ class Payoff:
         keys, places = np.unique(agents * len(clock) + ticks, return_inverse=True)
         starts = np.searchsorted(keys, np.arange(len(first)) * len(clock))
         by_agent = np.split(np.bincount(places, sizes), starts[1:])
-        best = starts + [np.cumsum(sums).argmax() for sums in by_agent]
+        best = starts + np.array([np.cumsum(sums).argmax() for sums in by_agent], np.intp)
         return clock[keys[best] % len(clock)]
 
 

@@ -142,7 +142,7 @@ class Profile:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """As `Preference.ranks`, with 0 for an unacceptable item and in a last column for nothing."""
+        """As `Preference.ranks`, but 0 if unacceptable, and 0 in a last column for nothing."""
         ranks = np.zeros((len(self), self.choices.shape[1] + 1), np.int16)
         for row, choices in zip(ranks, self.choices, strict=True):
             acceptable = np.flatnonzero(choices != UNACCEPTABLE)

@@ -17,9 +17,9 @@ def _strict_order(rng: np.random.Generator, law: int, phi: float, order: np.ndar
             order[i] = i
     elif law == INDEPENDENT or (law == MALLOWS and phi == 1):
         for i in range(size):
-            j = np.uint32(rng.random() * (i + 1))
-            order[i] = order[j]
-            order[j] = i
+            other = np.uint32(rng.random() * (i + 1))
+            order[i] = order[other]
+            order[other] = i
     elif law == MALLOWS:
         # Repeated insertion: item i overtakes d others with a chance in proportion to phi ** d.
         power, scale = 1.0, 1 / np.log(max(phi, 1e-300))

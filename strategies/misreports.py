@@ -59,6 +59,22 @@ class SkipContested(Strategy):
 
 
 @parameters
+class SkipExpiring(Strategy):
+    """Leave out the items, favourites aside, that expire within `within` steps.
+
+    Whoever holds an item when it expires leaves with it, and so misses later upgrades.
+    """
+
+    name = "skip-expiring"
+    within: PositiveInt = 10
+
+    def report(self, view: View) -> Preference:
+        truth, soon = view.preference, view.time + self.within
+        lasting = np.array([time is None or time > soon for time in view.expires])
+        return Preference.by(truth.choices, truth.acceptable & (lasting | (truth.choices == 1)))
+
+
+@parameters
 class BreakTies(Strategy):
     """Hide all indifference: order each class at random, or as listed."""
 

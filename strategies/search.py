@@ -128,11 +128,11 @@ def search(
         if spent(1):
             break
         if step % 12 == 11:  # most moves change nothing, so walk the plateau from new starts
-            start = (times[rng.integers(len(times))], reports[rng.integers(len(reports))])
+            start = (times[int(rng.integers(len(times)))], reports[rng.integers(len(reports))])
             current = best if rng.random() < 0.4 else start
         time, report = current
         if rng.random() < 0.2 and late:
-            time = times[rng.integers(len(times))]
+            time = times[int(rng.integers(len(times)))]
         else:
             report = space.report(neighbour(report, truth, rng))
         if attempt((time, report)) >= scores.get(current, -np.inf):

@@ -190,11 +190,11 @@ class MarketPart(Part):
     def law(self, swept: Mapping[str, Value]) -> dict[str, Any]:
         return {key: swept.get(key, value) for key, value in self.market.items()}
 
-    def keys(self) -> list[str]:
+    def row_keys(self) -> list[str]:
         return list(dict.fromkeys([*self.units()[0], *self.inner]))
 
     def factors(self) -> list[str]:
-        return [*self.sweep(), *self.keys()]
+        return [*self.sweep(), *self.row_keys()]
 
     def per_market(self, raw: pd.DataFrame) -> pd.DataFrame:
         """A row per run and key, with every metric."""

@@ -128,7 +128,7 @@ class Gains(StrategyPart):
         """A trial is unclear if its sampled gain is above 0, but too little so to count."""
         sign = raw["sign"]
         raw = raw.assign(gains=sign > 0, loses=sign < 0, unclear=(sign == 0) & (raw["gain"] > 0))
-        groups = raw.groupby(["run", *self.keys()], sort=False, as_index=False)
+        groups = raw.groupby(["run", *self.row_keys()], sort=False, as_index=False)
         markets = groups.agg(
             mean_gain=("gain", "mean"),
             trials=("gain", "size"),

@@ -35,6 +35,7 @@ class Check(Keys):
     incomplete: bool = False
     departures: bool = True
     expiring: int = 0
+    enough_items: bool = False
 
     def question(self) -> Question:
         if self.property != STRATEGY_PROOF:
@@ -46,7 +47,8 @@ class Check(Keys):
         if match is None:
             raise InputError(f"domain {quote(text)}: write it as 3x4 or 3x4 strict")
         agents, items, strict = int(match[1]), int(match[2]), bool(match[3])
-        return Domain(agents, items, strict, self.incomplete, self.departures, self.expiring)
+        keys = self.model_dump(include={"incomplete", "departures", "expiring", "enough_items"})
+        return Domain(agents, items, strict, **keys)
 
 
 class Properties(Part):

@@ -52,8 +52,8 @@ def _notes(summary: Summary, where: Where) -> tuple[str, bool]:
     unclear = bool(summary.view("unclear", where)["value"].sum())
     if unclear:
         text += (
-            f" Under a random mechanism, a gain counts if it is {STANDARD_ERRORS:g} standard errors "
-            f"above 0 over {summary.part.draws} draws; a smaller one is unclear."
+            f" Under a random mechanism, a gain counts if it is {STANDARD_ERRORS:g} standard "
+            f"errors above 0 over {summary.part.draws} draws; a smaller one is unclear."
         )
     return text, unclear
 

@@ -35,25 +35,18 @@ _SPECIAL = {
     "–": "--",
     "—": "---",
     "\u2019": "'",
-    **{
-        c: f"{{\\{name}}}"
-        for c, name in zip("ßøØłŁæÆœŒ\u0131", "ss o O l L ae AE oe OE i".split(), strict=True)
-    },
+    **{"ß": r"{\ss}", "ø": r"{\o}", "Ø": r"{\O}", "ł": r"{\l}", "Ł": r"{\L}", "\u0131": r"{\i}"},
+    **{"æ": r"{\ae}", "Æ": r"{\AE}", "œ": r"{\oe}", "Œ": r"{\OE}"},
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
 
 
 def escape(text: str) -> str:
     """A character that plain pdflatex cannot set is shown by its code point."""
 
     def character(c: str) -> str:
-        base, *marks = unicodedata.normalize("NFD", c)
+        base, *marks = list(unicodedata.normalize("NFD", c))
         if c in _SPECIAL or (c.isascii() and c.isprintable()):
             return _SPECIAL.get(c, c)
         if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
 from experiments.evidence import Evidence
@@ -16,7 +18,7 @@ def properties_table(
     part: Properties, store: RowStore, evidence: list[Evidence]
 ) -> tuple[Table, list[Failure]]:
     files = {tuple(e["keys"].values()): f"witnesses/{e['name']}.json" for e in evidence}
-    records, failures = [], []
+    records, failures = list[dict[str, Any]](), []
     for number, swept in enumerate(part.grid()):
         ((rows, failed),) = store.chunks(number)
         failures += failed

@@ -48,8 +48,9 @@ def caption(
     text = f"{plain(what)}{f'; {fixed}' if fixed else ''}"
     if difference:
         text += (
-            f": paired difference from {plain(summary.baseline)}. Brackets: 95% intervals that hold "
-            f"jointly over the {len(view)} comparisons (Bonferroni); a star marks one without 0."
+            f": paired difference from {plain(summary.baseline)}. Brackets: 95% intervals that "
+            f"hold jointly over the {len(view)} comparisons (Bonferroni); "
+            "a star marks one without 0."
         )
     else:
         text += ". Brackets: 95% intervals." if (view["low"] < view["high"]).any() else "."

@@ -10,7 +10,7 @@ from typing import get_args
 
 import numpy as np
 
-from lab.errors import check_number, check_word
+from lab.errors import InputError, check_number, check_word
 from lab.events import DEPART, EXPIRE, REPORT
 from lab.market import Market
 from lab.preferences import UNACCEPTABLE, Profile, all_orders, count_orders
@@ -54,11 +54,15 @@ class Domain:
     incomplete: bool = False
     departures: bool = True
     expiring: int = 0
+    enough_items: bool = False
+    """Leave out the smaller markets with fewer items than agents, as the paper does."""
 
     def __post_init__(self) -> None:
         check_number("agents", self.agents, 1, MAX_SIDE)
         check_number("items", self.items, 1, MAX_SIDE)
         check_number("expiring", self.expiring, 0, self.items)
+        if self.enough_items and self.agents > self.items:
+            raise InputError("--enough-items needs at least as many items as agents")
 
     def __str__(self) -> str:
         orders = f"{'incomplete' if self.incomplete else 'complete'} "
@@ -66,6 +70,7 @@ class Domain:
         parts = [f"{self.agents} agents × {self.items} items", orders]
         parts += ["any departures" if self.departures else "no departures"]
         parts += [f"up to {self.expiring} expiring"] * bool(self.expiring)
+        parts += ["never fewer items than agents"] * self.enough_items
         return ", ".join(parts)
 
     @property
@@ -97,7 +102,11 @@ class Domain:
     def ladder(self) -> list[Domain]:
         """The domains up to this one, by agents and then items."""
         sides = itertools.product(range(1, self.agents + 1), range(1, self.items + 1))
-        return [replace(self, agents=n, items=m, expiring=min(self.expiring, m)) for n, m in sides]
+        return [
+            replace(self, agents=n, items=m, expiring=min(self.expiring, m))
+            for n, m in sides
+            if n <= m or not self.enough_items
+        ]
 
     def space(self, question: Question) -> Space:
         return Space(question.deviation, self.strict, self.incomplete)

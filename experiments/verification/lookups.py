@@ -37,13 +37,11 @@ def follow(
     return count
 
 
-@jit
-def translate(entries: Array, meaning: Array) -> Array:
+@jit_in_place
+def translate(entries: Array, meaning: Array, result: Array) -> None:
     """`meaning[entries & CODE_MASK]`, without the index arrays that NumPy would make."""
-    result = np.empty(len(entries), np.uint16)
     for i in range(len(entries)):
         result[i] = meaning[np.uint16(entries[i] & CODE_MASK)]
-    return result
 
 
 @jit_in_place

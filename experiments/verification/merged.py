@@ -68,7 +68,9 @@ class MergedTables(Tables):
 
         def read(agent: int) -> np.ndarray:
             outcomes = matchings(len(line), self.domain.items)[:, line.index(agent)] + 1
-            return self._by_agent(translate(table, np.append(0, outcomes).astype(np.uint16)), axes)
+            result = np.empty_like(table)
+            translate(table, np.append(0, outcomes).astype(np.uint16), result)
+            return self._by_agent(result, axes)
 
         for _, kind, who in log:
             if kind == DEPART and who in agents:
@@ -152,7 +154,7 @@ class MergedTables(Tables):
             profile, rows[:, column] = np.divmod(profile, len(level))
         if kind == REPORT:
             held = np.column_stack([held, np.full(len(held), NOTHING)])
-        rule = kernel_rule(type(self.mechanism))
+        rule = kernel_rule(self.mechanism)
         if rule is None:
             after = self._in_python(rows, held, event, closed)
         else:

@@ -23,7 +23,7 @@ from experiments.verification.merged import MergedTables, can_merge, offsets
 from lab.axioms import FLAGS
 from lab.counterfactuals import CHANCE
 from lab.events import Deviation
-from lab.mechanisms import Mechanism
+from lab.mechanisms import Mechanism, get_mechanism
 from lab.witness import Witness
 
 
@@ -36,9 +36,9 @@ class Finding:
 
 
 @lru_cache(maxsize=1)
-def merged_tables(rule: type[Mechanism], domain: Domain) -> MergedTables:
+def merged_tables(rule: str, domain: Domain) -> MergedTables:
     """Kept between a worker's tasks."""
-    return MergedTables(rule(), domain)
+    return MergedTables(get_mechanism(rule), domain)
 
 
 def scan(
@@ -51,7 +51,11 @@ def scan(
 ) -> Finding:
     """Decide the `wanted` properties. Without `count`, stop at the first paying deviation."""
     merged = can_merge(mechanism)
-    tables = merged_tables(type(mechanism), domain) if merged else Tables(mechanism, domain)
+    tables = (
+        merged_tables(vars(type(mechanism))["name"], domain)
+        if merged
+        else Tables(mechanism, domain)
+    )
     everyone, finding = range(domain.agents), Finding()
     axioms = [axiom for axiom in wanted if axiom != STRATEGY_PROOF]
     read = everyone if STRATEGY_PROOF in wanted else ()

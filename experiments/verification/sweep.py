@@ -83,7 +83,7 @@ class Sweep:
         always: set[str],
         workers: Workers,
     ) -> int:
-        """A piece is spared only what an earlier piece has settled, so no race changes the result."""
+        """A piece is spared only what an earlier one has settled, so no race changes a result."""
         done: dict[int, int] = {}
         firsts = {name: (-1, witness) for name, witness in self.witnesses.items()}
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cache
 from pathlib import Path
 
 from lab.dice import Dice, Script
@@ -38,10 +37,10 @@ def get_mechanism(spec: MechanismLike, folder: Path | None = None) -> Mechanism:
     return mechanism
 
 
-@cache
-def kernel_rule(kind: type[Mechanism]) -> int | None:
+def kernel_rule(mechanism: Mechanism) -> int | None:
     """The number of the rule's compiled twin. A user's subclass has none."""
-    if not is_built_in(kind) or "_kernel" not in vars(kind):
+    kind = type(mechanism)
+    if "_kernel" not in vars(kind) or not is_built_in(kind):
         return None
     from lab.mechanisms import kernel
 
@@ -51,13 +50,13 @@ def kernel_rule(kind: type[Mechanism]) -> int | None:
 def is_compiled_and_certain(mechanism: Mechanism) -> bool:
     """Whether the rule runs on the kernel and draws nothing."""
     draws = isinstance(mechanism, online.RandomASM) or mechanism.tie_break == "random"
-    return kernel_rule(type(mechanism)) is not None and not draws
+    return kernel_rule(mechanism) is not None and not draws
 
 
 def open_session(mechanism: Mechanism, market: Market, dice: Dice, names: int = 0) -> Session:
     """An empty market under the mechanism. `names` makes room for second names."""
     names = names or len(market.agents)
-    rule = kernel_rule(type(mechanism))
+    rule = kernel_rule(mechanism)
     if rule is None or (isinstance(dice, Script) and isinstance(mechanism, online.RandomASM)):
         return SteppedSession(mechanism, market, dice, names)
     from lab.mechanisms.compiled import CompiledSession

@@ -10,7 +10,7 @@ its items best first. Bit sets keep the work small:
   can only move among closed items, so no chain passes through them until a departure opens them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -20,6 +20,7 @@ from lab.jit import jit, jit_in_place, jit_inline
 from lab.preferences import NOTHING, UNACCEPTABLE
 
 Array = np.ndarray
+unsigned: Any = np.uint16  # an unsigned index spares numba its test for a negative one
 
 FCFS, WAITLIST, SENIOR_FIRST, JUNIOR_FIRST, RANDOM_FIRST = range(5)
 
@@ -145,7 +146,7 @@ def _next(bits: Array, mask: Array, start: int) -> int:
                 common |= bits[np.uint64(word + k)] & mask[np.uint64(word + k)]
             word += 0 if common else 7
         common = bits[np.uint64(word)] & mask[np.uint64(word)]
-    return word * 64 + trailing_zeros(common)
+    return word * 64 + trailing_zeros(common)  # type: ignore[call-arg]
 
 
 @jit_inline
@@ -232,7 +233,7 @@ def _note_likes(b: Book, agent: int) -> None:
     for word in range(b.likes.shape[1]):
         b.likes[agent, word] = 0
     for place in range(b.order.shape[1]):
-        item = np.uint16(b.order[row, place])
+        item = unsigned(b.order[row, place])
         if b.level[row, item] > bar:
             break
         _add(b.likes, agent, item)
@@ -244,7 +245,7 @@ def _arrive(b: Book, agent: int) -> None:
     level, order = b.level[b.s[ROW, agent]], b.order[b.s[ROW, agent]]
     choice = tail = 0
     for place in range(len(order)):
-        item = np.uint16(order[place])
+        item = unsigned(order[place])
         if tail and level[item] != choice:
             if _pull(b, agent, tail, False):
                 return

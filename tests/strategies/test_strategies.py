@@ -33,13 +33,14 @@ def deviations(market, agent, strategy, rule="fcfs", seed=0):
         ("promote:choice=99999", "d a bc"),
         ("skip-contested", "bc d a"),
         ("skip-contested:drop=true", "bc d"),
+        ("skip-expiring:within=5", "a c d"),
         ("break-ties:order=listed", "a b c d"),
         ("overstate-indifference", "abc d"),
         ("truncate:keep=2", "a bc"),
     ],
 )
 def test_misreports(strategy, report):
-    market = market_of("a", "a bc d", items=5)
+    market = market_of("a", "a bc d", items=5, expires=[6, 6, 7, None, None])
     assert deviations(market, "p2", strategy) == [lab.Deviation(1, 1, order(report, 5))]
 
 

@@ -1,4 +1,4 @@
-"""Time and peak memory of reading a large market: python tests/lab/files/benchmark.py [SIZE]"""
+"""Time and peak memory of reading a large market: python -m tests.benchmarks.reading [SIZE]"""
 
 import json
 import random

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+STUDIES := paper manipulation properties expiry population
+
+.PHONY: run test lint wheel bench results certificate
+
+run: $(VENV)/.installed
+	$(BIN)/asm-lab run quickstart
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest --quiet --numprocesses auto --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: $(VENV)/.installed-dev
+	bash .ci/check-install $(BIN)
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.benchmarks.speed
+
+results: $(VENV)/.installed
+	for study in $(STUDIES); do $(BIN)/asm-lab run $$study --out results/$$study --overwrite || exit; done
+
+certificate: $(VENV)/.installed
+	$(BIN)/asm-lab verify --mechanism asm --agents 4 --items 4 --out results/asm-4x4
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[dev]"
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,255 @@
+"""Crashes, resumption, folders and clusters."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+
+import psutil
+import pytest
+
+import experiments
+import lab
+from experiments import rows, runner
+from experiments.store import locked
+from tests.markets import market_of
+from tests.processes import ON_LOOPBACK, contents, start, wait_for
+
+RULE = """
+import os, time
+from lab import Mechanism
+from helper import pick
+
+class Mine(Mechanism):
+    def on_report(self, agent):
+        self.assign(agent, pick(self, agent))
+        while os.path.exists(os.environ.get("PAUSE", "")):
+            time.sleep(0.01)
+"""
+STUDY = """
+runs = 40
+draws = 4
+mechanisms = ["asm-random", "rule.py:Mine"]
+strategies = ["random-order", "wait"]
+[market]
+file = "market.json"
+shuffle = true
+mean_stay = 3
+"""
+
+
+def write_study(folder):
+    (folder / "rule.py").write_text(RULE)
+    (folder / "helper.py").write_text("def pick(rule, agent):\n    return rule.best_free(agent)\n")
+    lab.write_market(market_of(*["a b c", "ab c", "b a"] * 5), folder / "market.json")
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"
+
+
+@pytest.fixture
+def study(tmp_path):
+    return write_study(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    return contents(experiments.run(write_study(folder), folder / "out", jobs=1).out / "tables")
+
+
+def done(out):
+    return len(list(out.glob("raw/*/*.parquet")))
+
+
+def start_and_pause(study, *flags, **options):
+    """Start the study, and hold its workers once some markets are saved."""
+    out, pause = study.with_name("out"), study.with_name("pause")
+    process = start(
+        "run", study, "--out", out, *flags, env=os.environ | {"PAUSE": str(pause)}, **options
+    )
+    wait_for(lambda: done(out) >= 2 or process.poll() is not None)
+    pause.touch()
+    assert 2 <= done(out) < 40
+    return process, out, pause
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_continues_to_the_same_tables(study, unbroken, how):
+    default_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    process, out, _ = start_and_pause(study, "--jobs", 2, before=default_ctrl_c)
+    process.send_signal(how)
+    _, errors = process.communicate(timeout=60)  # returns only once the workers are gone too
+    assert process.returncode and "Traceback" not in errors
+    with pytest.raises(lab.InputError, match="unfinished"):
+        experiments.report(out)
+    experiments.run(study, out, jobs=1)
+    assert contents(out / "tables") == unbroken
+
+
+def test_a_killed_worker_is_replaced(study, unbroken):
+    process, out, pause = start_and_pause(study, "--jobs", 2)
+    children = psutil.Process(process.pid).children()
+    next(child for child in children if "LokyProcess" in " ".join(child.cmdline())).kill()
+    pause.unlink()
+    _, errors = process.communicate(timeout=120)
+    assert (process.returncode, "A worker was killed" in errors) == (0, True)
+    assert contents(out / "tables") == unbroken
+
+
+def test_a_full_disk_loses_nothing(study, unbroken, monkeypatch):
+    out, real = study.with_name("out"), os.fsync
+
+    def fill_up(file):
+        if done(out) == 7:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        real(file)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(os, "fsync", fill_up)
+        experiments.run(study, out, jobs=1)
+    assert len(list(out.glob("raw/gains/*"))) == 7
+    experiments.run(study, out, jobs=1)
+    assert contents(out / "tables") == unbroken
+
+
+def test_raising_the_runs_computes_only_the_new_markets(study, unbroken, monkeypatch):
+    out, computed, real = study.with_name("out"), [], runner.run_market
+    experiments.run(study, out, runs=37, jobs=1)
+    monkeypatch.setattr(runner, "run_market", lambda *a: computed.append(a[-1]) or real(*a))
+    experiments.run(study, out, jobs=1)
+    assert computed == [37, 38, 39]
+    assert contents(out / "tables") == unbroken
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("study.toml", "mean_stay = 3", "mean_stay = 4", "mean_stay was 3 and is now 4"),
+        ("study.toml", "draws", "seed = 5\ndraws", "seed was 0"),
+        ("rule.py", "0.01", "0.02", "'rule.py:Mine' has changed"),
+        ("helper.py", "return", "return ", "'rule.py:Mine' has changed"),
+        ("market.json", "p1", "q1", "'market.json' has changed"),
+    ],
+)
+def test_a_changed_study_is_never_mixed_in(study, file, old, new, message):
+    out, path = study.with_name("out"), study.with_name(file)
+    experiments.run(study, out, runs=2, jobs=1)
+    before = contents(out / "tables")
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(lab.InputError, match=message):
+        experiments.run(study, out, runs=2, jobs=1)
+    assert contents(out / "tables") == before
+    experiments.run(study, out, runs=1, overwrite=True, jobs=1)
+    assert done(out) == 1
+
+
+def test_a_changed_object_is_never_mixed_in(study):
+    def rule(limit):
+        class Capped(lab.Mechanism):
+            def on_report(self, agent):
+                self.assign(agent, self.best_free(agent) if agent < limit else None)
+
+        return [Capped()]
+
+    for runs in (1, 2):
+        experiments.run(study, study.with_name("out"), runs=runs, mechanisms=rule(2), jobs=1)
+    with pytest.raises(lab.InputError, match="'Capped' has changed"):
+        experiments.run(study, study.with_name("out"), runs=2, mechanisms=rule(3), jobs=1)
+
+
+def test_a_busy_or_foreign_folder_is_left_alone(study):
+    out = study.with_name("out")
+    with locked(out), pytest.raises(lab.InputError, match="another run"):
+        experiments.run(study, out)
+    (out / "tables").mkdir()
+    with pytest.raises(lab.InputError, match="holds tables but no manifest"):
+        experiments.run(study, out, overwrite=True)
+
+
+def test_a_failing_cell_stays_in_the_table_and_is_tried_again(study, monkeypatch):
+    class Brittle(lab.Mechanism):
+        def on_report(self, agent):
+            if os.environ.get("BREAK") and self.preference(agent).ranking == (1, 0) and not agent:
+                raise ValueError("oops")
+
+    out, keys = study.with_name("out"), {"mechanisms": ["asm", Brittle], "runs": 6, "jobs": 1}
+    monkeypatch.setenv("BREAK", "1")
+    results = experiments.run(study, out, **keys)
+    table, failure = results.tables["gains"].set_index("mechanism"), results.failures[0]
+    assert (
+        table.loc["Brittle", "mean_gain"].isna().all() and table.loc["asm", "trials"].sum() == 180
+    )
+    assert table.loc["Brittle", "failed"].between(1, 5).all()
+    assert "| Brittle | wait | failed |" in (out / "tables/gains.md").read_text()
+    assert (failure["seed"], "ValueError: oops" in failure["error"]) == (0, True)
+    monkeypatch.chdir(out)
+    with pytest.raises(lab.RuleError, match="oops"):
+        experiments.replay(failure["market"], Brittle)
+    monkeypatch.delenv("BREAK")
+    assert experiments.run(study, out, **keys).failures == []
+
+
+def test_the_report_holds_only_a_chunk_of_runs_at_a_time(study, monkeypatch):
+    out = experiments.run(study, study.with_name("out"), jobs=1).out
+    sizes, real = [], rows.pa.concat_tables
+    monkeypatch.setattr(rows.pa, "concat_tables", lambda t: sizes.append(len(t)) or real(t))
+    study.with_name("rule.py").unlink()
+    experiments.report(out)
+    assert set(sizes) == {rows.CHUNK, 40 - rows.CHUNK}
+    manifest = json.loads((out / "manifest.json").read_text())
+    assert set(manifest["inputs"]) == {"rule.py:Mine", "market.json"}
+    assert "numpy" in manifest["versions"][0]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, in a folder without the plug-in or the data."""
+    home, processes = tmp_path / "cluster", []
+    home.mkdir()
+
+    def dask(program, *flags):
+        code = f"from distributed.cli.dask_{program} import main; main()"
+        flags = [
+            *flags,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        flags += ["--scheduler-file", "scheduler.json"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        environment = os.environ | {"PAUSE": str(tmp_path / "pause")}
+        processes.append(
+            start(*flags, before=ON_LOOPBACK, code=code, cwd=home, env=environment, **quiet)
+        )
+
+    try:
+        dask("scheduler", "--port", 0)
+        for _ in range(2):
+            dask("worker", "--no-nanny", "--nthreads", 1)
+        file = home / "scheduler.json"
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        yield json.loads(file.read_text())["address"], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_tables(study, unbroken, cluster):
+    address, workers = cluster
+    process, out, pause = start_and_pause(study, "--scheduler", address, before=ON_LOOPBACK)
+    workers[0].kill()
+    pause.unlink()
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    assert contents(out / "tables") == unbroken
+    rule = f"{study.with_name('rule.py')}:Mine"
+    flags = ["--mechanism", rule, "--agents", 3, "--items", 2, "--count", "--json"]
+    remote = "import experiments.verification.sweep as s; s.ALONE_SECONDS = 0; "
+    output, _ = start(
+        "verify", *flags, "--scheduler", address, before=ON_LOOPBACK + remote
+    ).communicate(timeout=120)
+    assert json.loads(output) == experiments.verify(rule, 3, 2, count=True, jobs=1).certificate()
