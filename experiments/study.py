@@ -127,6 +127,14 @@ def check_display(part: MarketPart, spec: TableSpec | FigureSpec) -> None:
         for factor in filter(None, [*axes, *spec.where]):
             check_word("factor", factor, part.factors())
         _distinct("factor", axes)
+        levels = part.sweep() | {
+            key: [unit[key] for unit in part.units()] for key in part.units()[0]
+        }
+        for factor in spec.where.keys() & levels.keys():
+            for value in spec.where[factor]:
+                if value not in levels[factor]:
+                    hint = suggest(value, map(str, levels[factor]))
+                    raise InputError(f"where: no {factor} is {quote(value)}{hint}")
         if spec.difference and (
             part.metrics[spec.metric].how != "mean" or len(part.mechanisms) < 2
         ):

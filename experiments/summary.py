@@ -93,7 +93,7 @@ class Summary:
         for factor, wanted in (where or {}).items():
             known = self.values(factor)
             if known and not any(value in known for value in wanted):
-                hint = suggest(wanted[:1], map(str, known))
+                hint = suggest(next(iter(wanted), ""), map(str, known))
                 raise InputError(f"where: no {factor} is {quote(wanted)}{hint}")
             rows = rows[[value in wanted or value == "?" for value in rows[factor]]]
         if not keep_empty:

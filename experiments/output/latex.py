@@ -221,7 +221,8 @@ def story_latex(story: Story) -> str:
         for start in range(0, len(rows), 8)
     ]
     setting, conclusion = (
-        "\n".join(escape(plain(line)) for line in lines)
+        "\\\\\n".join(escape(plain(line)) for line in lines)
         for lines in (story["setting"], story["conclusion"])
     )
-    return "\n\n".join([rf"\paragraph{{Example.}} {setting}", conclusion, *floats]) + "\n"
+    text = [r"\begin{flushleft}", rf"\textbf{{Example.}} {setting}\\[\medskipamount]", conclusion]
+    return "\n".join([*text, r"\end{flushleft}", *floats]) + "\n"
