@@ -104,14 +104,9 @@ def make_plan(study: StudyLike, **overrides: Any) -> Plan:
 
     overrides = labelled(overrides, Path())
     with opened(study) as (document, folder):
-
-        def without(table: Any) -> Any:
-            kept = isinstance(table, Mapping)
-            return {k: v for k, v in table.items() if k not in overrides} if kept else table
-
-        document = labelled(without(document), folder) | overrides
+        document = labelled(_yielding(document, overrides), folder) | overrides
         if isinstance(document.get("part"), list):
-            document["part"] = [labelled(without(part), folder) for part in document["part"]]
+            document["part"] = [labelled(_yielding(p, overrides), folder) for p in document["part"]]
         elif document.get("kind") == "properties":
             document.pop("runs", None)
         parsed = parse_study(document)
@@ -124,6 +119,26 @@ def make_plan(study: StudyLike, **overrides: Any) -> Plan:
         }
         cells = [_cells(part, objects, folder, inputs) for part in parsed.parts]
     return Plan(parsed, cells, inputs)
+
+
+def _yielding(table: Any, overrides: dict[str, Any]) -> Any:
+    """The table without the overridden keys, and without what names their old values."""
+    if not isinstance(table, Mapping):
+        return table
+    stale = {"mechanism"} if "mechanisms" in overrides else set()
+    stale |= {"strategy"} if "strategies" in overrides else set()
+    table = {key: value for key, value in table.items() if key not in overrides}
+    if "mechanisms" in overrides and table.get("baseline") not in overrides["mechanisms"]:
+        table.pop("baseline", None)
+
+    def outdated(spec: Any) -> bool:
+        where = spec.get("where") if isinstance(spec, Mapping) else None
+        return isinstance(where, Mapping) and bool(stale & where.keys())
+
+    for key in ("table", "figure"):
+        if isinstance(table.get(key), list):
+            table[key] = [spec for spec in table[key] if not outdated(spec)]
+    return table
 
 
 def _cells(

@@ -139,6 +139,8 @@ def check_display(part: MarketPart, spec: TableSpec | FigureSpec) -> None:
             part.metrics[spec.metric].how != "mean" or len(part.mechanisms) < 2
         ):
             raise InputError("a difference needs a mean and at least two mechanisms")
+        if spec.difference and spec.where.get("mechanism") == [part.baseline or part.mechanisms[0]]:
+            raise InputError("a difference needs a mechanism other than the baseline")
         if isinstance(spec, FigureSpec) and spec.style == "heatmap" and spec.hue is None:
             raise InputError("a heatmap needs a hue, for its columns")
     except InputError as error:

@@ -78,6 +78,12 @@ class Summary:
     def values(self, factor: str) -> list[Any]:
         return [value for value in dict.fromkeys(self._sums[False][factor]) if value != "?"]
 
+    def largest(self, factor: str) -> list[Any]:
+        """The factor's largest value in each cell."""
+        rows = self._sums[False].query(f"{factor} != '?'")
+        cells = rows.groupby(list(self.part.sweep()) or (lambda _: 0))
+        return cells[factor].max().tolist()
+
     def view(
         self,
         metric: str,

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
+import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from rich import box
 from rich.console import Console, Group, RenderableType
@@ -22,10 +23,18 @@ WIDTH = 120
 """Where the output is not a terminal."""
 
 
-def show(*parts: RenderableType) -> None:
-    console = Console(highlight=False)
+LONG = 30
+
+
+def _console() -> Console:
+    console = Console(highlight=False, file=sys.__stdout__ if sys.stdout is sys.stderr else None)
     if not console.is_terminal:
         console.width = WIDTH
+    return console
+
+
+def show(*parts: RenderableType) -> None:
+    console = _console()
     for part in parts:
         if isinstance(part, str):
             console.print(Text(plain(part)), soft_wrap=True)
@@ -42,14 +51,25 @@ def as_text(part: RenderableType) -> str:
 def grid(header: Sequence[str], rows: Iterable[Sequence[str | Text]], stubs: int) -> Grid:
     table = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, name in enumerate(header):
-        table.add_column(Text(name), justify="left" if i < stubs else "right", overflow="fold")
+        justify: Literal["left", "right"] = "left" if i < stubs else "right"
+        table.add_column(Text(name), justify=justify, overflow="fold", no_wrap=i == 0)
     for row in rows:
         table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
     return table
 
 
 def table_view(table: Table) -> Group:
-    return Group(Text(table.caption, "italic"), grid(table.header, table.rows, table.stubs), Text())
+    """Intervals are left out where they would make the table hard to read."""
+    rows, parts = table.rows, [Text(table.caption, "italic")]
+    widths = [
+        max(len(line) for cell in c for line in cell.split("\n")) for c in zip(*rows, strict=True)
+    ]
+    if sum(widths) + 2 * len(widths) > _console().width - 15 or len(rows) > LONG:
+        rows = [[cell.partition("\n[")[0] for cell in row] for row in rows]
+        parts += [Text(f"The intervals are in tables/{table.name}.md.", "italic")] * (
+            rows != table.rows
+        )
+    return Group(*parts, grid(table.header, rows, table.stubs), Text())
 
 
 def records_view(records: Sequence[Mapping[str, Any]], stubs: int = 1) -> Grid:

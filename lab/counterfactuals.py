@@ -10,7 +10,7 @@ import numpy as np
 
 from lab.dice import Dice, Seed, branches, draw_seeds
 from lab.events import Deviation, Farewell
-from lab.failures import blaming
+from lab.failures import blaming, unrepeatable
 from lab.market import Market
 from lab.mechanisms import Mechanism, is_compiled_and_certain, open_session
 from lab.mechanisms.session import Session
@@ -22,6 +22,9 @@ from lab.strategy import Player, Strategy
 
 CHANCE = 1e-9
 """Two exact probabilities this close are equal."""
+
+REPEATS = 4
+"""A user's rule meets the truthful market this often, to catch hidden state or randomness."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,15 @@ class Counterfactuals:
 
     @cached_property
     def truth(self) -> Runs:
+        if not is_built_in(self.mechanism):
+            with blaming(self.market, self.mechanism):
+                if len({self._moves_made() for _ in range(REPEATS)}) > 1:
+                    raise unrepeatable(self.mechanism)
         return self.replay(())
+
+    def _moves_made(self) -> bytes:
+        session = self._past(len(self.events.times), Dice(self.seeds[0]), len(self.market.agents))
+        return self._finish(session, [], None).session.moves().tobytes()
 
     def _past(self, place: int, dice: Dice, names: int) -> Session:
         """The truthful run up to `place`. Built-in rules share it between counterfactuals."""
@@ -79,15 +90,15 @@ class Counterfactuals:
         return session.fork()
 
     def _over_draws(self, run: Callable[[Dice], Outcome]) -> Runs:
-        first = run(Dice(self.seeds[0]))
-        self.read_clock |= first.session.read_clock
-        if not first.session.random:
-            return Runs([first])
-        if self.exact:
+        runs = Runs([run(Dice(self.seeds[0]))])
+        if runs.outcomes[0].session.random and self.exact:
             chances, outcomes = zip(*branches(run, self.exact), strict=True)
-            return Runs(list(outcomes), list(chances))
-        self.sampled = True
-        return Runs([first, *(run(Dice(seed)) for seed in self.seeds[1:])])
+            runs = Runs(list(outcomes), list(chances))
+        elif runs.outcomes[0].session.random:
+            self.sampled = True
+            runs.outcomes.extend(run(Dice(seed)) for seed in self.seeds[1:])
+        self.read_clock |= any(outcome.session.read_clock for outcome in runs.outcomes)
+        return runs
 
     def _finish(
         self, session: Session, pieces: Sequence[range | Deviation | Farewell], until: int | None

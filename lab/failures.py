@@ -15,6 +15,13 @@ from lab.market import Market
 from lab.witness import Witness
 
 
+def unrepeatable(mechanism: object) -> RuleError:
+    return RuleError(
+        f"mechanism {mechanism} gives different results on the same events; keep its state in "
+        "attributes of self, and draw only with self.shuffled and self.pick"
+    )
+
+
 @contextmanager
 def blaming(
     market: Market, mechanism: object, deviations: Sequence[Deviation] = ()

@@ -248,6 +248,14 @@ class MarketSpec(BaseModel):
             for a, end in enumerate(self._departures(rng, [now] * len(everyone))):
                 if a != agent and (departures[a] or 0) > now:
                     departures[a] = end
+        elif self.stay is None and self.from_file:
+            everybody = range(len(self.source.agents))
+            stays = self._own_stays(everybody, [0] * len(everybody))
+            for a in everyone:
+                if a != agent and arrivals[a] <= now < (departures[a] or now + 1):
+                    longer = [s for s in stays if s is None or arrivals[a] + s > now]
+                    stay = longer[rng.integers(len(longer))]
+                    departures[a] = None if stay is None else arrivals[a] + stay
         for a, start, end in zip(later, starts, ends, strict=True):
             arrivals[a], departures[a] = start, end
         return dataclasses.replace(

@@ -9,17 +9,32 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping, MutableSequence, MutableSet
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
+import numpy as np
 from pydantic import ConfigDict, ValidationError
 from pydantic.dataclasses import dataclass
 
 from lab.errors import InputError, check_word, explain, quote, suggest
 
 _PLAIN = (int, float, str, bool, type(None))
+_MUTABLE = (MutableSequence, MutableMapping, MutableSet, np.ndarray)
 _PACKAGES = ("lab", "strategies", "experiments")
+
+
+@lru_cache(maxsize=64)
+def _containers(kind: Any) -> dict[str, Any]:
+    """The mutable attributes of a user's class, which its copies must not share."""
+    return {
+        key: getattr(kind, key)
+        for base in kind.__mro__
+        if not is_built_in(base)
+        for key, value in vars(base).items()
+        if key[:2] != "__" and isinstance(value, _MUTABLE)
+    }
 
 
 class Component:
@@ -43,7 +58,7 @@ class Component:
 
     def _fresh(self) -> Self:
         fresh = object.__new__(type(self))
-        state = self.__dict__
+        state = _containers(cast(Any, type(self))) | self.__dict__
         plain = all(isinstance(value, _PLAIN) for value in state.values())
         fresh.__dict__.update(state if plain else copy.deepcopy(state, {id(self): fresh}))
         return fresh
@@ -76,7 +91,7 @@ def build(
     """The mechanism or strategy that `spec` names. File names are relative to `folder`."""
     noun = base.__name__.lower()
     if isinstance(spec, base):
-        return spec
+        return _copyable(spec, f"{noun} {spec}")
     if isinstance(spec, type) and issubclass(spec, base):
         return _instantiate(spec, {}, f"{noun} {spec.__name__}")
     if not isinstance(spec, str):
@@ -134,6 +149,14 @@ def _instantiate(kind: type[C], settings: dict[str, Any], where: str) -> C:
     except Exception as error:
         raise InputError(f"{where}: {blame(error)}") from error
     vars(component).update({k: v for k, v in settings.items() if k in attributes})
+    return _copyable(component, where)
+
+
+def _copyable(component: C, where: str) -> C:
+    try:
+        component._fresh()
+    except Exception as error:
+        raise InputError(f"{where}: each run needs a copy of it, but {blame(error)}") from error
     return component
 
 

@@ -80,7 +80,10 @@ class PaperASM:
         chains = {a: self.best_chain(a, classes_of(row)) for a, row in self.levels.items()}
         better_off = [agent for agent, path in chains.items() if path]
         if better_off and self.rule != "fcfs":
-            agent = better_off[-1 if self.rule == "asm-lifo" else 0]
+            if callable(self.rule):
+                agent = self.rule(better_off)
+            else:
+                agent = better_off[-1 if self.rule == "asm-lifo" else 0]
             self.perform(agent, chains[agent])
             self.departure()
 
@@ -164,3 +167,22 @@ def is_manipulable(market, rule, options, coalition=1, all_gain=False):
                 if max(signs) > 0 and min(signs) >= all_gain:
                     return True
     return False
+
+
+def random_asm_lotteries(market, deviations=None, picks=()):
+    """Each agent's chance of each item, when a uniformly random improver goes first each time."""
+    widths, script = [], iter(picks)
+
+    def pick(better_off):
+        widths.append(len(better_off))
+        return better_off[next(script, 0)]
+
+    finals = run(market, pick, deviations)[1]
+    if len(widths) == len(picks):
+        return (
+            np.array([[item == x for x in range(len(market["expires"]))] for item in finals]) * 1.0
+        )
+    ways = range(widths[len(picks)])
+    return np.mean(
+        [random_asm_lotteries(market, deviations, (*picks, way)) for way in ways], axis=0
+    )

@@ -42,7 +42,7 @@ class Display(Keys):
     name: FileName
     metric: str
     caption: str | None = None
-    where: dict[str, Annotated[list[Any], Listed]] = {}
+    where: dict[str, Annotated[list[Any], Listed, Field(min_length=1)]] = {}
     difference: bool = False
 
 

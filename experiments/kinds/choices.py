@@ -21,7 +21,7 @@ from lab.errors import InputError
 from lab.events import REPORT
 from lab.failures import blaming
 from lab.market import Market
-from lab.mechanisms import open_session
+from lab.mechanisms import Mechanism, open_session
 from lab.outcome import Outcome
 from lab.payoffs import Payoff
 
@@ -57,11 +57,15 @@ class Choices(Filling):
         }
 
     def _counts(self, outcome: Outcome, marks: np.ndarray) -> np.ndarray:
-        """For each mark, how many of the first so many agents hold each choice after that step."""
+        """For each mark, how many of the first so many agents hold each choice after that step.
+
+        The last mark counts final items.
+        """
         market = outcome.market
         first = market.stays[0]
         comers = np.argsort(first, kind="stable")
         items = outcome.items_at(first[comers[marks - 1], None])[:, comers]
+        items[-1] = outcome.final[comers]
         choices = np.minimum(market.preferences.choice_of(comers, items), self.choices + 1)
         return np.array(
             [
@@ -73,13 +77,12 @@ class Choices(Filling):
     def tables(self, summary: Summary) -> list[Table]:
         from experiments.output.pivot import pivot, tidy
 
-        last = summary.values("arrivals")[-1:] if "agents" not in self.sweep() else None
         spec = TableSpec(
             name=self.name,
             metric="percent",
             rows=[*self.sweep(), "choice"],
             columns=["mechanism"],
-            where={"choice": [1, 2, 3, 4, 5]} | ({"arrivals": last} if last else {}),
+            where={"choice": [1, 2, 3, 4, 5], "arrivals": summary.largest("arrivals")},
             caption="Agents on each choice (%)",
         )
         paired = spec.model_copy(update={"name": f"{self.name}-differences", "difference": True})
@@ -113,6 +116,9 @@ class Misses(Filling):
     def check(self, cell: Cell) -> None:
         if cell.law is not None and cell.law.from_file:
             raise InputError("the formula needs a generator with an indifference parameter")
+        for name, mechanism in cell.mechanisms.items():
+            if mechanism._overrides(Mechanism, "on_clear"):
+                raise InputError(f"the formula is about the item on arrival, and {name} batches")
 
     def rows(self, trial: Trial, unit: dict[str, str]) -> dict[str, Any]:
         market, q = trial.market, trial.law.indifference
@@ -150,7 +156,8 @@ class Misses(Filling):
             "Arrivals who miss their favourite class, in the stretch up to each count, against "
             "the prediction (1-q)r/(1-qr) for indifference q and a share r of usable items taken"
         )
-        return [wide(summary, caption, ["taken", "missed", "predicted", "excess"])]
+        bare = ["taken", "missed", "predicted"]
+        return [wide(summary, caption, [*bare, "excess"], bare=bare)]
 
     def figures(self, summary: Summary) -> list[FigureSpec]:
         return [FigureSpec(name=self.name, metric="excess", x="arrivals", hue="mechanism")]

@@ -172,7 +172,10 @@ class Gains(StrategyPart):
 
     def method(self) -> str:
         who = "A share of the agents deviates" if self.share else "One agent deviates at a time"
-        return f"{super().method()} {who}."
+        tried = (
+            f"; {self.deviators} per market, drawn at random, are tried" if self.deviators else ""
+        )
+        return f"{super().method()} {who}{tried}."
 
 
 def _as_reported(market: Market, deviations: list[Deviation]) -> Market:

@@ -184,5 +184,6 @@ class Learning(PopulationPart):
         return [FigureSpec(name=self.name, metric="playing", x="round", hue="strategy")]
 
     def method(self) -> str:
-        each = f"populations per cell, each for {self.rounds} rounds of {self.markets} markets"
+        each = f"populations per cell, each for {self.rounds} rounds of {self.markets} market"
+        each += "s" * (self.markets > 1)
         return super().method().replace("markets per cell", each, 1)

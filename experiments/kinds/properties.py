@@ -18,7 +18,10 @@ from strategies.search import Kind
 
 
 class Check(Keys):
-    """`domains` are written as `3x4` or `3x4 strict`, and tried in turn."""
+    """`domains` are written as `3x4` or `3x4 strict`, and tried in turn.
+
+    Then `sample` random markets of the last one are searched, if it was too large to cover.
+    """
 
     name: str
     domains: Annotated[Names, Field(min_length=1)]
@@ -36,6 +39,7 @@ class Check(Keys):
     departures: bool = True
     expiring: int = 0
     enough_items: bool = False
+    sample: Annotated[int, Field(ge=0, le=10**8)] = 0
 
     def question(self) -> Question:
         if self.property != STRATEGY_PROOF:
@@ -69,6 +73,8 @@ class Properties(Part):
     def check(self, cell: Cell) -> None:
         for check in self.checks:
             check.question()
+            if check.sample and check.enough_items:
+                raise InputError("sample: shrinking cannot keep to enough_items")
             for text in check.domains:
                 check.domain(text)
 
@@ -81,18 +87,21 @@ class Properties(Part):
         covered: dict[str, Domain] = {}
         for text in check.domains:
             domain, question = check.domain(text), check.question()
-            if seconds(mechanism, domain, question) > self.seconds:
-                continue
             sweep = Sweep(mechanism, question, [check.property], Workers(1))
-            sweep.exhaust(domain)
+            affordable = seconds(mechanism, domain, question) <= self.seconds
+            if affordable:
+                sweep.exhaust(domain)
+            elif check.sample and text == check.domains[-1]:
+                sweep.sample(domain, check.sample, int(trial.seed.generate_state(1)[0]))
             if witness := sweep.witnesses.get(check.property):
                 size = f"{len(witness.market.agents)}x{len(witness.market.items)}"
                 found = json.dumps(witness_document(witness))
                 return by_column(
                     [{"verdict": "fails", "domains": size, "markets": None, "witness": found}]
                 )
-            below = [*domain.ladder(), *replace(domain, strict=True).ladder()]
-            covered = {t: d for t, d in covered.items() if d not in below} | {text: domain}
+            if affordable:
+                below = [*domain.ladder(), *replace(domain, strict=True).ladder()]
+                covered = {t: d for t, d in covered.items() if d not in below} | {text: domain}
         row = {
             "verdict": "holds" if covered else "undecided",
             "domains": ", ".join(covered),

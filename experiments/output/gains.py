@@ -40,6 +40,8 @@ def gains_tables(part: Gains, summary: Summary) -> list[Table]:
     knowledge_of = {name: knowledge for knowledge, names in groups.items() for name in names}
     data.insert(len(summary.factors), "knowledge", data["strategy"].map(knowledge_of))
     nobody = (data["gainers"] + data["unclear"]).eq(0).fillna(False)
+    searched = (data["knowledge"] == "hindsight") & data["exact"].lt(data["trials"]).fillna(True)
+    nobody &= ~searched
     data["gain_bound"] = np.where(nobody, none_seen_bound(summary.part.runs), np.nan)
     tables[0] = replace(tables[0], data=data)
     return [*tables, *differences(summary, ["strategy"])]
@@ -65,15 +67,15 @@ def _full(summary: Summary, name: str, knowledge: str, strategies: list[str]) ->
     hidden["exact"] = knowledge != "hindsight"
     metrics = [metric for metric in _PRINTED if not hidden.get(metric)]
     what = f"Gains of {_ABOUT[knowledge]}"
-    table = wide(summary, what, metrics, ["mechanism", "strategy"], where, name)
-    others = table.stubs + metrics.index("others_gain")
-    for row in table.rows:  # the CSV has this interval
-        row[others] = row[others].partition("\n")[0]
+    rows = ["mechanism", "strategy"]
+    table = wide(summary, what, metrics, rows, where, name, bare=["others_gain"])
     bound = math.ceil(1000 * none_seen_bound(summary.part.runs)) / 10
     note += (
-        f" Where no trial shows a gain, at most {bound:g}% of markets have one "
+        f" Where no trial shows a gain, at most {bound:g}% of markets would show one "
         "(exact one-sided 95% bound)."
     )
+    if knowledge == "hindsight":
+        note += " That bounds the true gains only if all of a row's best responses are exact."
     return replace(table, caption=table.caption + note)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,15 +20,18 @@ def title(factor: str) -> str:
     return factor.replace("_", " ").capitalize()
 
 
-def cells(view: pd.DataFrame, metric: Metric, mark: bool = False) -> list[str]:
-    """With `mark`, a star flags an interval that leaves out 0."""
+def cells(view: pd.DataFrame, metric: Metric, runs: int, mark: bool = False) -> list[str]:
+    """With `mark`, a star flags an interval that leaves out 0.
+
+    A value that not every run has, such as the loss to the truthful, says how many had it.
+    """
     digits, texts = digits_for(view["value"], metric.digits), []
-    for failed, value, low, high in view[["failed", "value", "low", "high"]].to_numpy(float):
-        text = estimate(value, low, high, digits)
-        if mark and (low > 0 or high < 0):
-            first, newline, rest = text.partition("\n")
-            text = f"{first}*{newline}{rest}"
-        texts.append("failed" if failed else text)
+    numbers = view[["failed", "markets", "value", "low", "high"]].to_numpy(float, na_value=math.nan)
+    for failed, markets, value, low, high in numbers:
+        first, newline, rest = estimate(value, low, high, digits).partition("\n")
+        first += "*" * bool(mark and low < high and (low > 0 or high < 0))
+        first += f" (n = {markets:.0f})" * bool(0 < markets < runs)
+        texts.append("failed" if failed else first + newline + rest)
     return texts
 
 
@@ -76,7 +80,9 @@ def pivot(summary: Summary, spec: TableSpec) -> Table:
     grid: dict[tuple[str, ...], dict[str, str]] = {}
     view = in_order(view, stubs)
     for row, text in zip(
-        view.to_dict("records"), cells(view, metric, spec.difference), strict=True
+        view.to_dict("records"),
+        cells(view, metric, summary.part.runs, spec.difference),
+        strict=True,
     ):
         column = ", ".join(
             plain(row[f]) if isinstance(row[f], str) else f"{title(f)} {plain(row[f])}"
@@ -109,6 +115,8 @@ def tidy(summary: Summary, where: Where | None = None) -> pd.DataFrame:
         if how == "mean":
             prefix = "ci" if name == main else name
             data[f"{prefix}_low"], data[f"{prefix}_high"] = view["low"], view["high"]
+        if view["markets"].between(1, summary.part.runs - 1).any():
+            data[f"{name}_markets"] = view["markets"]
     return data.assign(failed=first["failed"]).infer_objects().reset_index(drop=True)
 
 
@@ -119,14 +127,17 @@ def wide(
     rows: Sequence[str] = (),
     where: Where | None = None,
     name: str | None = None,
+    bare: Sequence[str] = (),
 ) -> Table:
-    """A column for each metric."""
+    """A column for each metric. Those in `bare` have their intervals in the CSV only."""
     views = [summary.view(metric, where, keep_empty=True) for metric in metrics]
     varying, fixed = split_factors(views[0], summary, rows)
     stubs = [*varying, *rows]
     first, about = in_order(views[0], stubs), [summary.part.metrics[m] for m in metrics]
     columns = [[plain(value) for value in first[factor]] for factor in stubs]
-    columns += [cells(view.loc[first.index], m) for view, m in zip(views, about, strict=True)]
+    for metric, view in zip(metrics, views, strict=True):
+        texts = cells(view.loc[first.index], summary.part.metrics[metric], summary.part.runs)
+        columns.append([text.partition("\n")[0] for text in texts] if metric in bare else texts)
     return Table(
         name or summary.part.name,
         caption(summary, what, fixed, pd.concat(views)),

@@ -14,6 +14,7 @@ from lab.axioms import WASTEFUL, WASTEFUL_AT_END, violations
 from lab.dice import Dice, branches
 from lab.errors import RuleError
 from lab.events import EXPIRE, REPORT, Deviation
+from lab.failures import unrepeatable
 from lab.mechanisms import Mechanism, open_session
 from lab.preferences import NOTHING
 from lab.witness import Witness
@@ -101,10 +102,3 @@ class Tables:
         table = np.zeros(np.prod(shape), np.uint8)
         np.bitwise_or.at(table, places, flags)
         return table.reshape(shape)
-
-
-def unrepeatable(mechanism: Mechanism) -> RuleError:
-    return RuleError(
-        f"mechanism {mechanism} gives different results on the same events; keep its state in "
-        "attributes of self, and draw only with self.shuffled and self.pick"
-    )

@@ -11,10 +11,10 @@ from typing import Any
 from experiments.parallel import Workers, progress_bar
 from experiments.shrink import holds, shrink
 from experiments.verification import cost
-from experiments.verification.direct import unrepeatable
 from experiments.verification.domain import STRATEGY_PROOF, Domain, Question
 from experiments.verification.sampling import try_markets
 from experiments.verification.scan import Finding, merged_tables, scan
+from lab.failures import unrepeatable
 from lab.files import parse_witness, witness_document
 from lab.files.text import write_atomic
 from lab.mechanisms import Mechanism

@@ -23,12 +23,13 @@ from experiments.verification.domain import Domain, stay
 from lab.counterfactuals import Counterfactuals
 from lab.dice import Dice, branch
 from lab.events import REPORT
-from lab.mechanisms import get_mechanism, open_session
+from lab.mechanisms import get_mechanism, kernel, open_session
 from lab.model import MarketModel
 from lab.outcome import Outcome
 from strategies.informed import Planned
 from tests import reference
 from tests.benchmarks import baselines
+from tests.benchmarks.plain_asm import PlainASM
 
 ASM = get_mechanism("asm")
 LAWS = {"independent": {}, "correlated": {"generator": "mallows", "phi": 0.9}}
@@ -45,18 +46,20 @@ def clock(work, once=False):
     return result, min(timer.repeat(5, calls)) / calls
 
 
-def show(work, against, ours, theirs, target):
+def show(work, against, ours, theirs, target=None):
     def span(seconds):
         return f"{seconds:,.1f} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
     ratio = theirs / ours
-    cells = [work, span(ours), against, span(theirs), f"{ratio:,.{2 * (ratio < 10)}f}×"]
-    print(
-        "|",
-        " | ".join(cells),
-        f"| {target:,}×{'' if ratio >= target else ', missed'} |",
-        flush=True,
-    )
+    verdict = f"{target:,}×{'' if ratio >= target else ', missed'}" if target else ""
+    cells = [work, span(ours), against, span(theirs), f"{ratio:,.{2 * (ratio < 10)}f}×", verdict]
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def run_kernel(session):
+    """The compiled calls of `run_asm`, without the Python objects around them."""
+    state = kernel.start(session.names, len(session.seats), kernel.SENIOR_FIRST, 0)
+    return kernel.run(state + session._arrays()[3:], session.market.events.codes, 0, session.buffer)
 
 
 def run_asm(market):
@@ -77,6 +80,8 @@ def arrivals():
         assert ranks[range(400), items].sum() <= ranks[range(400), outcome.final].sum()
         show(f"`asm`, 400 × 500, {name}", "plain-Python ASM", ours, python, 50)
         show("the same", "one SciPy assignment", ours, scipy, 50)
+        _, bare = clock(lambda session=outcome.session: run_kernel(session))
+        show("the same, compiled calls alone", "plain-Python ASM", bare, python)
 
 
 def departures():
@@ -131,6 +136,13 @@ def verification():
         python * domain.size / sample,
         5000,
     )
+
+
+def plug_in():
+    _, compiled = clock(lambda: verify("asm", 3, 3, jobs=1), once=True)
+    result, python = clock(lambda: verify(PlainASM, 3, 3, jobs=1), once=True)
+    assert result.verdict == "not manipulable"
+    show("`verify`, `asm`, 3 × 3", "ASM as a plain-Python plug-in", compiled, python)
 
 
 def paper():
@@ -195,6 +207,6 @@ def growth():
 
 if __name__ == "__main__":
     print("| work | time | against | time | ratio | target |\n|---|--:|---|--:|--:|--:|")
-    for section in (arrivals, departures, verification, paper, jobs, growth):
+    for section in (arrivals, departures, verification, plug_in, paper, jobs, growth):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

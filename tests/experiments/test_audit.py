@@ -94,6 +94,15 @@ def test_a_rule_that_reads_the_clock_is_tried_at_every_step():
     )
 
 
+def test_also_if_it_reads_the_clock_on_a_rare_branch():
+    class RarelyLucky(lab.Mechanism):
+        def on_report(self, agent):
+            if self.pick([99, 1]) and self.time == 5:
+                self.assign(agent, 0)
+
+    assert audit(market_of("a", departures=[9]), RarelyLucky).agents["time"].tolist() == [5]
+
+
 def test_lotteries_are_exact_when_small_and_sampled_when_large():
     market = market_of("a b c", "a b c", "b c a")
     assert audit(market, "rsd").verdict == "not manipulable"

@@ -145,16 +145,22 @@ def test_a_witness_never_loads_code(cli, cases):
 
 def test_a_rule_starts_each_run_afresh(cases):
     class Counting(lab.Mechanism):
+        in_the_class = []
+
         def __init__(self):
             self.seen = []
 
         def on_report(self, agent):
             self.seen.append(agent)
-            self.assign(agent, len(self.seen) - 1)
+            self.assign(agent, max(len(self.seen) - 1, len(self.in_the_class)))
+            self.in_the_class.append(agent)
 
     rule = Counting()
     for _ in range(2):
         assert lab.simulate(cases / "one-shift.json", rule).agents["item"].tolist() == ["a", "b"]
+    rule.seen = (item for item in "ab")
+    with pytest.raises(lab.InputError, match="each run needs a copy"):
+        lab.simulate(cases / "one-shift.json", rule)
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,27 @@ def test_the_papers_experiment():
     assert excess["fcfs"].abs().max() < 1 < -excess["asm", 0.6]
 
 
+def test_choices_end_on_the_final_items_of_every_cell():
+    market = {"agents": [3, 5], "items": 5, "length": 1, "mean_stay": 10**6}
+    study = {"kind": "choices", "runs": 5, "mechanisms": ["asm", "ttc:period=2"], "market": market}
+    results = experiments.run(study, jobs=1)
+    assert results.tables["choices"].query("choice == 1")["percent"].min() > 60
+    assert (results.out / "tables/choices.md").read_text().count("| 1 |") == 2
+    with pytest.raises(lab.InputError, match="ttc:period=2 batches"):
+        experiments.run(study | {"kind": "misses"})
+
+
+def test_a_bound_says_what_it_covers():
+    results = run(strategies=["swap", "hindsight:method=search,budget=2"], deviators=4)
+    assert results.tables["gains"]["gain_bound"].notna().tolist()[:2] == [True, False]
+    assert "4 per market" in (results.out / "tables/gains.md").read_text()
+
+
+def test_overrides_drop_the_figures_that_they_outdate():
+    assert len(make_plan("paper", mechanisms=["waitlist"]).study.parts[0].figure) == 2
+    assert make_plan("expiry", strategies=["wait"]).study.parts[1].figure == []
+
+
 def test_shares_run_from_nobody_to_everybody():
     table = run(kind="shares", share=[0, 0.5, 1], strategies=["truncate"]).tables["shares"]
     asm = table[table["mechanism"] == "asm"]
@@ -115,7 +136,7 @@ def test_the_property_matrix():
     checks = [
         {"name": "delay", "deviation": "delay", "domains": ["2x2", "3x2", "9x9"]},
         {"name": "Pareto", "property": "pareto-optimal", "domains": "2x2", "enough_items": True},
-        {"name": "huge", "domains": "9x9"},
+        {"name": "huge", "domains": "5x5", "deviation": "delay", "sample": 10},
     ]
     study = {"kind": "properties", "mechanisms": ["asm", "fcfs"], "checks": checks}
     results = experiments.run(study, runs=3, jobs=1)
@@ -126,9 +147,9 @@ def test_the_property_matrix():
         "undecided",
         "fails",
         "fails",
-        "undecided",
+        "fails",
     ]
-    assert table["domains"].tolist() == ["3x2", "2x2", "", "2x1", "2x2", ""]
+    assert table["domains"].tolist() == ["3x2", "2x2", "", "2x1", "2x2", "2x1"]
     assert experiments.replay(results.out / table["witness"][3]).profitable
 
 

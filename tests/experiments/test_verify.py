@@ -7,7 +7,7 @@ import random
 import pytest
 
 import lab
-from experiments import replay, verify
+from experiments import audit, replay, verify
 from experiments.verification import scan
 from experiments.verification.domain import STRATEGY_PROOF, Domain, Question, stay
 from experiments.verification.merged import can_merge
@@ -232,6 +232,8 @@ def test_hidden_randomness_is_refused(tmp_path, monkeypatch):
 
     with pytest.raises(lab.RuleError, match="different results on the same events"):
         verify(Fickle, 2, 2, jobs=1)
+    with pytest.raises(lab.RuleError, match="different results on the same events"):
+        audit(lab.generate(agents=3, items=3), Fickle)
 
 
 def test_a_large_domain_is_refused_with_its_size_and_a_way_out():

@@ -153,6 +153,13 @@ def test_each_compiled_rule_equals_its_python_definition(market, rule):
     assert matchings(outcome(market, rule, 3)) == matchings(outcome(market, in_python, 3))
 
 
+@settings(max_examples=200)
+@given(markets(agents=5, items=4, expiry=True))
+def test_one_random_order_equals_a_random_improver_each_time(market):
+    expected = reference.random_asm_lotteries(reference.plain(market))
+    assert lab.lottery(market, "asm-random").to_numpy() == pytest.approx(expected)
+
+
 def test_times_of_any_size():
     huge = 10**30
     market = market_of("a b", "a b", arrivals=[huge, huge + 1], departures=[huge + 2, None])

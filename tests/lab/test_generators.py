@@ -92,6 +92,11 @@ def test_a_future_keeps_the_past_and_draws_the_rest_again():
         assert (same == {True}) == (agent <= 6)
 
 
+def test_a_future_hides_the_stays_that_come_from_a_file(file):
+    law, rng = MarketSpec.of({"generator": "resample", "file": file}), np.random.default_rng(0)
+    assert {law.future(law.source, 1, rng).departures[0] for _ in range(50)} == {3, 4, None}
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
