@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -60,13 +61,24 @@ def opened(study: StudyLike) -> Iterator[tuple[dict[str, Any], Path]]:
         try:
             document = tomllib.loads(text)
         except ValueError as error:
-            raise InputError(f"{where}: not valid TOML: {error}") from None
+            raise InputError(
+                f"{where}: not valid TOML: {error}{_lookalike(text, str(error))}"
+            ) from None
         except RecursionError:
             raise InputError(f"{where}: nested too deeply") from None
     try:
         yield document, folder
     except InputError as error:
         raise InputError(f"{where}{_line(text, str(error))}: {error}") from None
+
+
+def _lookalike(text: str, message: str) -> str:
+    """Name the character at fault if it only looks plain, as a curly quote or a hard space does."""
+    place = re.search(r"line (\d+), column (\d+)", message)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    return (
+        "" if found.isascii() else f"; that is a {unicodedata.name(found, 'control code').lower()}"
+    )
 
 
 def _line(text: str, message: str) -> str:

@@ -61,10 +61,10 @@ def grid(header: Sequence[str], rows: Iterable[Sequence[str | Text]], stubs: int
 def table_view(table: Table) -> Group:
     """Intervals are left out where they would make the table hard to read."""
     rows, parts = table.rows, [Text(table.caption, "italic")]
-    widths = [
-        max(len(line) for cell in c for line in cell.split("\n")) for c in zip(*rows, strict=True)
-    ]
-    if sum(widths) + 2 * len(widths) > _console().width - 15 or len(rows) > LONG:
+    lines = [[cell.split("\n") for cell in row] for row in rows]
+    columns = zip([name.split() for name in table.header], *lines, strict=True)
+    widths = [max(len(line) for cell in column for line in cell) for column in columns]
+    if sum(widths) + 2 * len(widths) > _console().width or len(rows) > LONG:
         rows = [[cell.partition("\n[")[0] for cell in row] for row in rows]
         parts += [Text(f"The intervals are in tables/{table.name}.md.", "italic")] * (
             rows != table.rows

@@ -116,9 +116,12 @@ class Counterfactuals:
         return Outcome(session)
 
     def _until(self, agents: Sequence[int]) -> int | None:
-        """The last step that matters to these agents; None for the market's end."""
-        departures = [self.market.departures[agent] for agent in agents]
-        return None if None in departures else max(map(self.market.last_step, agents))
+        """The last step that matters to these agents; None for the market's end.
+
+        It is the step of departure: whoever leaves earlier in it may still hand an item on.
+        """
+        ends = [end for agent in agents if (end := self.market.departures[agent]) is not None]
+        return max(ends) if len(ends) == len(agents) else None
 
     def replay(self, deviations: Sequence[Deviation], until: int | None = None) -> Runs:
         """Replay the edited log, to the end or through step `until`."""
@@ -165,7 +168,7 @@ class Counterfactuals:
         session = self._past(past.stop, Dice(self.seeds[0]), len(self.market.agents))
         assert isinstance(session, CompiledSession)
         self._finish(session, waiting, time)
-        stop = self.events.after(self.market.last_step(agent))
+        stop = self.events.after(self._until([agent]) or self.market.end)
         items = session.try_reports(agent, reports, self.events.codes[rest.start : stop])
         worth = self.payoff.worth(self.market, agent, np.append(items, truth.item(agent)))
         return worth[:-1] - worth[-1]

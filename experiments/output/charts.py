@@ -56,8 +56,9 @@ class Chart:
 
     def draw(self) -> Figure:
         count, broad = len(self.panels), self.style == "heatmap" and len(self.hues) > 6
-        across = 1 if broad or count == 1 else 2 if count < 5 or self.style == "heatmap" else 3
-        across = 4 if across == 3 and count % 4 == 0 and count % 3 else across
+        across = (
+            1 if broad or count == 1 else 2 if count in (2, 4) or self.style == "heatmap" else 3
+        )
         down, height = math.ceil(count / across), 2.2 if count < 5 else 1.8
         if self.style in ("points", "heatmap"):
             crowd = 1 if self.style == "heatmap" else max(len(self.hues) / 2, 1)

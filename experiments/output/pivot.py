@@ -158,8 +158,8 @@ def differences(
     spec = TableSpec.model_construct(
         name=f"{summary.part.name}-differences",
         metric=metric or next(iter(summary.part.metrics)),
-        rows=rows,
-        columns=["mechanism"],
+        rows=rows or ["mechanism"],
+        columns=["mechanism"] if rows else [],
         where=dict(where or {}),
         difference=True,
     )

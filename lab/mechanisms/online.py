@@ -89,7 +89,21 @@ class Waitlist(FCFS):
             item = freed
 
 
-class MinRank(Rule):
+class Afresh(Rule):
+    """A rule that solves the whole market again whenever it changes."""
+
+    def on_report(self, agent: int) -> None:
+        self.solve()
+
+    def on_departure(self, agent: int, item: int | None) -> None:
+        if item is not None:
+            self.solve()
+
+    def solve(self) -> None:
+        raise NotImplementedError
+
+
+class MinRank(Afresh):
     """Solve afresh at every event: most agents served, then least total rank.
 
     Among equal solutions it takes one with the fewest holders moved, and whoever moves takes the
@@ -98,13 +112,6 @@ class MinRank(Rule):
     """
 
     name = "min-rank"
-
-    def on_report(self, agent: int) -> None:
-        self.solve()
-
-    def on_departure(self, agent: int, item: int | None) -> None:
-        if item is not None:
-            self.solve()
 
     def solve(self) -> None:
         from scipy.optimize import linear_sum_assignment
@@ -131,7 +138,7 @@ class MinRank(Rule):
 
 
 @parameters
-class SerialDictatorship(Rule):
+class SerialDictatorship(Afresh):
     """Serial dictatorship with ties, run afresh at every event in a fixed order of agents.
 
     The order is that of the market's list, or its reverse, whenever the agents report.
@@ -139,13 +146,6 @@ class SerialDictatorship(Rule):
 
     name = "serial-dictatorship"
     order: Literal["listed", "reversed"] = "reversed"
-
-    def on_report(self, agent: int) -> None:
-        self.solve()
-
-    def on_departure(self, agent: int, item: int | None) -> None:
-        if item is not None:
-            self.solve()
 
     def solve(self) -> None:
         self.reassign(dict.fromkeys(self.agents))

@@ -65,12 +65,19 @@ def test_an_exact_audit_equals_trying_every_report_at_every_step(market, rule, p
     replays = Counterfactuals(market, get_mechanism(rule), Payoff(payoff))
     reports, agent = all_orders(len(market.items), incomplete=True), len(market.agents) - 1
     best = max(
-        replays.effects([lab.Deviation(agent, time, reports[row])])[agent].gain
+        replays.effect(agent, replays.replay([lab.Deviation(agent, time, reports[row])])).gain
         for time in range(market.arrivals[agent], market.last_step(agent) + 1)
         for row in range(len(reports))
     )
     found = audit(market, rule, payoff=payoff, jobs=1).agents.iloc[agent]
     assert (found["gain"], found["exact"]) == (pytest.approx(best), True)
+
+
+@pytest.mark.parametrize("method", ["auto", "search"])
+def test_an_item_gained_in_the_step_of_departure_counts(method):
+    market = market_of("a", "a", "a", departures=[3, 3, None])
+    result = audit(market, "asm-lifo", method=method)
+    assert result.agents.loc[1, ["best_choice", "time"]].tolist() == [1, 2]
 
 
 def test_a_search_that_finds_nothing_is_undecided():

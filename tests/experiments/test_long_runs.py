@@ -25,6 +25,7 @@ class Mine(Mechanism):
     def on_report(self, agent):
         self.assign(agent, pick(self, agent))
         while os.path.exists(os.environ.get("PAUSE", "")):
+            open(f"{os.environ['PAUSE']}-{os.getpid()}", "w").close()
             time.sleep(0.01)
 """
 STUDY = """
@@ -231,7 +232,10 @@ def cluster(tmp_path):
             dask("worker", "--no-nanny", "--nthreads", 1)
         file = home / "scheduler.json"
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        yield json.loads(file.read_text())["address"], processes[1:]
+        address = json.loads(file.read_text())["address"]
+        code = f"from distributed import Client; Client({address!r}).wait_for_workers(2, 60)"
+        assert start(before=ON_LOOPBACK, code=code).wait() == 0
+        yield address, processes[1:]
     finally:
         for process in processes:
             process.kill()
@@ -241,6 +245,7 @@ def cluster(tmp_path):
 def test_a_cluster_that_loses_a_worker_gives_the_same_tables(study, unbroken, cluster):
     address, workers = cluster
     process, out, pause = start_and_pause(study, "--scheduler", address, before=ON_LOOPBACK)
+    wait_for(lambda: all(pause.with_name(f"pause-{worker.pid}").exists() for worker in workers))
     workers[0].kill()
     pause.unlink()
     _, errors = process.communicate(timeout=120)

@@ -73,7 +73,9 @@ def test_a_share_deviates_together():
 
 
 def test_hindsight_bounds_beliefs_and_fixed_strategies():
-    results = run(strategies=["wait", "beliefs:futures=8,budget=20", "hindsight"])
+    results = run(
+        strategies=["wait", "beliefs:futures=8,budget=20", "hindsight"], market=MARKET | {"rate": 2}
+    )
     gains = results.raw().pivot_table("gain", ["mechanism", "run", "agent"], "strategy")
     assert gains["hindsight"].equals(gains.max(axis=1))
     assert gains.loc["asm", "hindsight"].max() == 0
@@ -195,6 +197,7 @@ GOOD = 'runs = 2\nstrategies = ["swap"]\n[market]\nagents = 3\nitems = 3\n'
         (GOOD + "[[table]]\nname='t'\nmetric='gainers'\nwhere={strategy='swop'}", "mean 'swap'"),
         ("format = 2\n" + GOOD, "format"),
         ("seed = -1\n" + GOOD, "seed"),
+        (GOOD.replace("= 2", "=\u00a02"), "line 1, column 7.*no-break space"),
         (GOOD[:25], "not valid TOML"),
         ("a = " + "[" * 5000, "nested too deeply|not valid TOML"),
         ("", "empty"),

@@ -77,6 +77,16 @@ def test_payoffs_equal_a_count_over_every_step(market, rule, data):
                 assert replays.effects(deviations)[agent].gain == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.parametrize("rule", ["asm-lifo", "min-rank", "ttc:period=2", "boston:period=3"])
+def test_stopping_early_changes_no_gain_in_crowded_steps(rule):
+    for seed in range(25):
+        market = lab.generate(agents=8, items=3, rate=2, mean_stay=3, expiring=0.34, seed=seed)
+        replays = Counterfactuals(market, get_mechanism(rule))
+        for agent in range(8):
+            late = [Deviation(agent, market.last_step(agent), market.preferences[agent])]
+            assert replays.effects(late)[agent] == replays.effect(agent, replays.replay(late))
+
+
 def test_utilities_follow_the_rank():
     market, items = market_of("a bc d", items=5), np.array([0, 2, 3, 4, -1])
     assert [market.preferences[0].choice(3), market.preferences[0].rank(3)] == [3, 4]
