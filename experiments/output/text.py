@@ -42,4 +42,6 @@ def estimate(value: float, low: float, high: float, digits: int) -> str:
     """The interval goes on a second line, and is left out where all markets agreed."""
     if not low < high:
         return number(value, digits)
+    while number(low, digits) == number(high, digits) and digits < 6:
+        digits += 1
     return f"{number(value, digits)}\n[{number(low, digits)}, {number(high, digits)}]"

@@ -86,6 +86,7 @@ def test_the_latex_check_fires(tmp_path):
 
 
 def test_escapes_and_numbers():
+    assert estimate(0.0002, 0.0001, 0.0003, 2) == "0.0002\n[0.0001, 0.0003]"
     assert escape("50%_a&b é") == r"50\%\_a\&b \'{e}"
     assert [inert(value) for value in ("=1", " @a", "a=1", -1)] == ["'=1", "' @a", "a=1", -1]
     assert markdown("[a](b)|*") == r"[a]\(b)\|\*"
