@@ -52,7 +52,9 @@ class Chart:
 
     @staticmethod
     def _name(factor: str, value: object) -> str:
-        return plain(value) if isinstance(value, str) else f"{factor} {plain(value)}"
+        return (
+            plain(value) if isinstance(value, str) else f"{factor.replace('_', ' ')} {plain(value)}"
+        )
 
     def draw(self) -> Figure:
         count, broad = len(self.panels), self.style == "heatmap" and len(self.hues) > 6
@@ -116,6 +118,7 @@ class Chart:
         ax.set(xlabel=title(self.spec.x), ylabel=textwrap.fill(self.label, 30))
 
     def _points(self, ax: Axes, rows: pd.DataFrame) -> None:
+        ax.locator_params(axis="x", nbins=4)
         ax.axvline(0, color="0.7", linewidth=0.6)
         for k, (own, places) in enumerate(self._series(rows)):
             ax.errorbar(own["value"], places, xerr=_reach(own), **self._look(k), elinewidth=0.9)

@@ -67,7 +67,8 @@ def _full(summary: Summary, name: str, knowledge: str, strategies: list[str]) ->
     hidden["exact"] = knowledge != "hindsight"
     metrics = [metric for metric in _PRINTED if not hidden.get(metric)]
     what = f"Gains of {_ABOUT[knowledge]}"
-    rows = ["mechanism", "strategy"] if knowledge == "fixed" else ["mechanism"]
+    rows = ["mechanism"] * (len(summary.part.mechanisms) > 1 or not summary.part.sweep())
+    rows += ["strategy"] * (knowledge == "fixed")
     table = wide(summary, what, metrics, rows, where, name, bare=["others_gain"])
     bound = math.ceil(1000 * none_seen_bound(summary.part.runs)) / 10
     note += (

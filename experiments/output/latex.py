@@ -103,7 +103,8 @@ class _Layout:
 
     def _lines(self, cell: str, stub: bool) -> list[str]:
         parts = cell.split("\n") if self.stacked else [cell.replace("\n", " ")]
-        width = 15 if stub and self.narrow else LONGEST_LINE
+        unbroken = max(map(len, re.split(r"(?<=-)|\s", cell)))
+        width = min(max(15, unbroken), LONGEST_LINE) if stub and self.narrow else LONGEST_LINE
         return [line for part in parts for line in _wrap(part, width)]
 
     def column_sets(self, em: float) -> list[list[int]]:
