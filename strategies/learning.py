@@ -84,6 +84,7 @@ class Population(mesa.Model):
         self.learners = [Learner(self, i % len(menu)) for i in range(markets * law.size)]
         forget(self)
         self.round = 0
+        self.probe = False
         self.games: list[Game] = []
         self.advantages: list[np.ndarray] = []
         """For each learner probed this round, its gain from each strategy of the menu."""
@@ -102,7 +103,7 @@ class Population(mesa.Model):
             payoffs.append(self.payoff.of(outcome)[agent])
         return np.array(payoffs) - payoffs[game.choices[agent]]
 
-    def step(self, probe: bool = False) -> None:
+    def step(self) -> None:
         """Regret matching probes every learner; with `probe`, imitation does two a market."""
         seating = generator(self.stream, Stream.LEARNING, self.round)
         self.games, self.advantages = [], []
@@ -118,7 +119,7 @@ class Population(mesa.Model):
             for learner, payoff in zip(learners, self.payoff.of(game.outcome), strict=True):
                 learner.played, learner.payoff = learner.choice, payoff
             probed = seating.permutation(len(table))
-            for agent in probed if self.rule == "regret-matching" else probed[: 2 * probe]:
+            for agent in probed if self.rule == "regret-matching" else probed[: 2 * self.probe]:
                 self.advantages.append(self._advantage(game, agent))
                 learners[agent].regret += self.advantages[-1]
         for learner in self.learners:

@@ -144,8 +144,9 @@ class Learning(PopulationPart):
         record(0, [learner.choice for learner in model.learners])
         for window in np.array_split(np.arange(1, self.rounds + 1), WINDOWS):
             last, played = window[-1] == self.rounds, []
+            model.probe = last
             for _ in window:
-                model.step(last)
+                model.step()
                 played += [learner.played for learner in model.learners]
                 for game in model.games if last else ():
                     honest = [
