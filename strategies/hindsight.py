@@ -88,7 +88,7 @@ def best_response(
     ceiling = 1.0
     if payoff.kind != "any-step":
         ceiling -= np.dot(runs.weights, [payoff.of(outcome)[agent] for outcome in runs.outcomes])
-    ceiling = max(ceiling - ROUNDING, np.finfo(float).tiny)
+    ceiling = float(max(ceiling - ROUNDING, np.finfo(float).tiny))
 
     def score(move: Move) -> float:
         effect = replays.effects([Deviation(agent, *move)])[agent]

@@ -57,6 +57,18 @@ def test_audit_then_replay(cli, cases):
     assert Path("w.pdf").read_bytes().startswith(b"%PDF") and "toprule" in Path("w.tex").read_text()
 
 
+@pytest.mark.parametrize("mechanism", ["fcfs", "min-rank", "asm-random", "ps:period=2"])
+@pytest.mark.parametrize("payoff", ["final", "flow"])
+def test_every_route_through_audit_gives_json(cli, mechanism, payoff):
+    lab.write_market(lab.generate("mallows", agents=5, items=7, mean_stay=3, seed=2), "m.json")
+    flags = ["--mechanism", mechanism, "--payoff", payoff, "--budget", 12, "--jobs", 1]
+    result = cli("audit", "m.json", *flags, "--witness", "w.json", "--json")
+    assert {type(agent["exact"]) for agent in result["agents"]} == {bool}
+    assert (result["verdict"] == "manipulable") == Path("w.json").exists()
+    assert not result["witness"] or cli("replay", "w.json", "--json")["profitable"]
+    assert "lottery" in cli("simulate", "m.json", *flags[:2], "--trace", "--lottery", "--json")
+
+
 def test_verify_and_its_exit_status(cli):
     flags = ["verify", "--agents", 2, "--items", 2, "--mechanism"]
     result = cli(*flags, "asm", "--count", "--no-departures", "--fail-if-manipulable", "--json")
