@@ -6,11 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from experiments.witnesses import check
-from lab.events import Deviation
 from lab.mechanisms import Mechanism
-from lab.preferences import UNACCEPTABLE, Preference
 from lab.witness import Witness
-from strategies.coalitions import pays
 
 ATTEMPTS = 3000
 """The most replays of a deterministic mechanism that one shrinking may take."""
@@ -19,8 +16,7 @@ QUICK_DRAWS = 64
 
 
 def holds(witness: Witness, mechanism: Mechanism, all_gain: bool = False) -> bool:
-    result = check(witness, mechanism)
-    return result.violated if witness.axiom else pays(result._effects.values(), all_gain)
+    return check(witness, mechanism)._holds(all_gain)
 
 
 def shrink(witness: Witness, mechanism: Mechanism, all_gain: bool = False) -> Witness:
@@ -31,7 +27,7 @@ def shrink(witness: Witness, mechanism: Mechanism, all_gain: bool = False) -> Wi
         nonlocal left
         result = check(candidate, mechanism, QUICK_DRAWS)
         left -= 1 + len(result._truth.outcomes) // 8
-        return result.violated if witness.axiom else pays(result._effects.values(), all_gain)
+        return result._holds(all_gain)
 
     changed = True
     while changed and left > 0:
@@ -65,17 +61,14 @@ def _without_agents(witness: Witness) -> Iterator[Witness]:
 
 def _without_items(witness: Witness) -> Iterator[Witness]:
     market = witness.market
-
-    def narrowed(deviation: Deviation, kept: list[int]) -> Deviation:
-        choices = deviation.preference.choices[kept]
-        return replace(deviation, preference=Preference.by(choices, choices != UNACCEPTABLE))
-
     for dropped in _halving(range(len(market.items))):
         if kept := [item for item in range(len(market.items)) if item not in dropped]:
             yield replace(
                 witness,
                 market=market.select(range(len(market.agents)), kept),
-                deviations=tuple(narrowed(d, kept) for d in witness.deviations),
+                deviations=tuple(
+                    replace(d, preference=d.preference.among(kept)) for d in witness.deviations
+                ),
             )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import partial
 from typing import TypedDict
 
 from lab.counterfactuals import Effect
@@ -132,13 +133,7 @@ def _deviation(market: Market, deviation: Deviation) -> str:
 
 
 def _verdict(witness: Witness, agent: int, truth: Runs, deviating: Runs, effect: Effect) -> str:
-    market, preference = witness.market, witness.market.preferences[agent]
-
-    def item_text(item: int) -> str:
-        if item == NOTHING:
-            return "nothing"
-        choice = preference.choice(item)
-        return f"{market.items[item]} ({f'choice {choice}' if choice else 'unacceptable'})"
+    market, item_text = witness.market, partial(witness.market.label, agent)
 
     def result(runs: Runs) -> str:
         lottery = runs.lottery(agent)

@@ -51,6 +51,9 @@ class Replay:
         """The witness names an axiom, and the truthful run breaks it."""
         return self._violation is not None
 
+    def _holds(self, all_gain: bool) -> bool:
+        return self.violated if self.witness.axiom else pays(self._effects.values(), all_gain)
+
     def _records(self) -> list[dict[str, Any]]:
         market, records = self.witness.market, []
         sides = {"truthful": self._truth, "deviating": self._deviating}
@@ -97,10 +100,10 @@ def check(witness: Witness, mechanism: Mechanism, draws: int = DRAWS) -> Replay:
     payoff, seed = Payoff(witness.payoff, witness.utility), branch(witness.seed, Stream.SCORING)
     try:
         replays = Counterfactuals(witness.market, mechanism, payoff, seed, draws, BRANCHES)
-        truth, deviating = replays.truth, replays.replay(witness.deviations)
+        truth, deviating = replays.both(witness.deviations)
     except TooManyBranches:
         replays = Counterfactuals(witness.market, mechanism, payoff, seed, draws)
-        truth, deviating = replays.truth, replays.replay(witness.deviations)
+        truth, deviating = replays.both(witness.deviations)
     effects = {agent: replays.effect(agent, deviating) for agent in witness.deviators}
     violation = None
     if witness.axiom is not None:

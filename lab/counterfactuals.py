@@ -133,6 +133,10 @@ class Counterfactuals:
                 lambda dice: self._finish(self._past(past.stop, dice, names), rest, until)
             )
 
+    def both(self, deviations: Sequence[Deviation]) -> tuple[Runs, Runs]:
+        """The truthful runs and the deviating ones, which are the same if nobody deviates."""
+        return self.truth, self.replay(deviations) if deviations else self.truth
+
     def effects(self, deviations: Sequence[Deviation]) -> dict[int, Effect]:
         """What the deviations do to each deviator. The replay ends when the last one leaves."""
         agents = sorted({deviation.agent for deviation in deviations})

@@ -12,7 +12,7 @@ import numpy as np
 from lab.errors import InputError, quote
 from lab.events import CLEAR, DEPART, EXPIRE, REPORT, WITHDRAW, Events, as_times
 from lab.limits import check_size
-from lab.preferences import NOTHING, UNACCEPTABLE, Preference, Profile
+from lab.preferences import NOTHING, Preference, Profile
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,13 @@ class Market:
         second, agent = divmod(name, len(self.agents))
         return self.agents[agent] + (" (second name)" if second else "")
 
+    def label(self, agent: int, item: int) -> str:
+        """An item, or NOTHING, with the agent's true choice number for it."""
+        if item == NOTHING:
+            return "nothing"
+        choice = self.preferences[agent].choice(item)
+        return f"{self.items[item]} ({f'choice {choice}' if choice else 'unacceptable'})"
+
     def describe(self, kind: int, who: int) -> str:
         """An event in words."""
         if kind == CLEAR:
@@ -131,8 +138,7 @@ class Market:
         if items is None:
             items = range(len(self.items))
         else:
-            rows = choices[:, list(items)]
-            choices = np.array([Preference.by(row, row != UNACCEPTABLE).choices for row in rows])
+            choices = np.array([Preference(row).among(items).choices for row in choices])
         return Market.of(
             choices,
             items=[self.items[i] for i in items],

@@ -77,6 +77,10 @@ class Preference:
         better = np.searchsorted(np.sort(self.choices), self.choices)
         return frozen((1 + better).astype(np.int32))
 
+    def among(self, items: Sequence[int]) -> Preference:
+        """Over these items alone, with its classes numbered afresh."""
+        return Preference.by(self.choices[list(items)], self.acceptable[list(items)])
+
     def spread(self, seats: np.ndarray) -> Preference:
         """Over seats, given each seat's item. Ranks still count items."""
         spread = Preference(self.choices[seats])

@@ -49,6 +49,7 @@ class Simulation:
     def _records(self) -> list[dict[str, Any]]:
         market, records = self.model.market, []
         for agent, item in enumerate(self._outcome.final.tolist()):
+            # Not `Preference.rank`, which would sort and keep a row of ranks for every agent.
             choices, choice = market.preferences.choices[agent], self._outcome.choices[agent]
             acceptable = market.preferences[agent].choice(item) is not None
             records.append(

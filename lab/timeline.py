@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from lab.events import DEPART, EXPIRE, REPORT, WITHDRAW
 from lab.market import Market
@@ -66,12 +67,8 @@ def _move(
     market: Market, name: int, old: int, new: int, giver: int | None, taker: int | None
 ) -> str:
     """A move in words, by the agent's true preference."""
-    preference = market.preferences[name % len(market.agents)]
-
-    def label(item: int) -> str:
-        choice = preference.choice(item)
-        return f"{market.items[item]} ({f'choice {choice}' if choice else 'unacceptable'})"
-
+    agent = name % len(market.agents)
+    preference, label = market.preferences[agent], partial(market.label, agent)
     who = market.name(name)
     source = "which was free" if giver is None else f"which {market.name(giver)} gave up"
     purpose = "" if taker is None else f", to make room for {market.name(taker)}"

@@ -9,7 +9,7 @@ import numpy as np
 from lab.counterfactuals import Counterfactuals, Effect
 from lab.dice import Stream, generator
 from lab.events import Deviation
-from lab.mechanisms import Mechanism, is_compiled_and_certain
+from lab.mechanisms import is_compiled_and_certain
 from lab.payoffs import ROUNDING
 from lab.preferences import UNACCEPTABLE
 from strategies.search import BUDGET, Move, Space, search
@@ -47,7 +47,7 @@ def report_times(replays: Counterfactuals, agent: int, space: Space) -> list[int
     marks = {arrival, *events.times[events.after(arrival) : events.after(last)]}
     times = marks | {arrival + 1}
     # Between two events only batches clear, and a payoff is linear in the time of the report.
-    if replays.payoff.kind != "final" or replays.mechanism._overrides(Mechanism, "on_clear"):
+    if replays.payoff.kind != "final" or replays.mechanism._batches:
         times |= {last, *(mark - 1 for mark in marks)}
     if period:
         times |= {t + -t % period + 1 for t in times} | {t - t % period for t in times}

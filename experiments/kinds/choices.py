@@ -21,7 +21,7 @@ from lab.errors import InputError
 from lab.events import REPORT
 from lab.failures import blaming
 from lab.market import Market
-from lab.mechanisms import Mechanism, open_session
+from lab.mechanisms import open_session
 from lab.outcome import Outcome
 from lab.payoffs import Payoff
 
@@ -117,7 +117,7 @@ class Misses(Filling):
         if cell.law is not None and cell.law.from_file:
             raise InputError("the formula needs a generator with an indifference parameter")
         for name, mechanism in cell.mechanisms.items():
-            if mechanism._overrides(Mechanism, "on_clear"):
+            if mechanism._batches:
                 raise InputError(f"the formula is about the item on arrival, and {name} batches")
 
     def rows(self, trial: Trial, unit: dict[str, str]) -> dict[str, Any]:

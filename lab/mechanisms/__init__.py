@@ -28,7 +28,7 @@ def get_mechanism(spec: MechanismLike, folder: Path | None = None) -> Mechanism:
     period, where = mechanism.period, f"mechanism {quote(str(mechanism))}"
     if not any(mechanism._overrides(Mechanism, hook) for hook in ("on_report", "on_clear")):
         raise InputError(f"{where} defines neither on_report nor on_clear")
-    if period is not None and not mechanism._overrides(Mechanism, "on_clear"):
+    if period is not None and not mechanism._batches:
         raise InputError(f"{where} has a period but no on_clear")
     if period is not None and not (isinstance(period, int) and period > 0):
         raise InputError(f"{where}: the period must be a positive whole number")

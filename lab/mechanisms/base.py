@@ -39,6 +39,10 @@ class Mechanism(Component):
         """A batch is due."""
 
     @property
+    def _batches(self) -> bool:
+        return self._overrides(Mechanism, "on_clear")
+
+    @property
     def agents(self) -> list[int]:
         """The agents present, most senior first."""
         return list(self._session.reports)

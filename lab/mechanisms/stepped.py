@@ -32,7 +32,7 @@ class SteppedSession(Session):
         self._pending = False
         self._before: dict[int, int] = {}
         self._moves: list[tuple[int, int, int]] = []
-        self._batch = mechanism._overrides(Mechanism, "on_clear")
+        self._batch = mechanism._batches
         self._bind()
 
     def _bind(self) -> None:
